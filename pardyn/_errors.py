@@ -1,0 +1,23 @@
+"""The errors that users see as a message, not as a traceback. Every rank raises them together."""
+
+import math
+
+
+class PardynError(Exception):
+    """Base of pardyn's own errors. The message names the cause and the cure."""
+
+
+class InputError(PardynError, ValueError):
+    """A setting, argument or file is wrong. The command line exits with status 2."""
+
+
+class RunError(PardynError, RuntimeError):
+    """The calculation failed: a NaN, a solver that stagnates, a full disk. The command line exits with status 1."""
+
+
+def require_between(name: str, value: float, low: float, high: float = math.inf) -> float:
+    """`value`, if low < value < high."""
+    if not low < value < high:
+        limits = [f"{word} {limit:g}" for word, limit in (("above", low), ("below", high)) if math.isfinite(limit)]
+        raise InputError(f"{name}: {value} is out of range. Use a finite number {' and '.join(limits)}".strip() + ".")
+    return value

@@ -1,0 +1,1 @@
+"""Terms of the action, for any Dirac operator. Private: the public names are those of `pardyn.__all__`."""

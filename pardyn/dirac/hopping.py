@@ -1,0 +1,105 @@
+"""The Wilson hopping term between the two parities, and its derivative.
+
+    Hψ(x) = Σ_μ (1 − γ_μ) U_μ(x) ψ(x + μ) + (1 + γ_μ) U_μ†(x − μ) ψ(x − μ)
+
+H† is the same with γ_μ → −γ_μ. Spinors may have slices; the links are then read once for all of them.
+"""
+
+from functools import partial
+
+from pardyn.dirac.spin import expand, project
+from pardyn.lattice.field import Field
+from pardyn.lattice.kernel import kernel
+from pardyn.lattice.lattice import Space
+from pardyn.lattice.layout import Parity
+from pardyn.lattice.site import Around, Site
+from pardyn.lattice.stencil import NEAREST
+from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector, inner
+from pardyn.simd.values import Real
+
+FLOPS_PER_SITE = 1320
+Spinor = Site[ColourVector]
+
+
+class Hopping:
+    def __init__(self, transporters: Field) -> None:
+        self.lattice, self._transporters = transporters.lattice, transporters
+        self._halves: dict[Space, Field] = {}
+
+    def _links(self, sites: Space) -> Field:
+        """The transporters on these sites, in their precision."""
+        if sites not in self._halves:
+            half = self._transporters.on(sites.parity)
+            self._halves[sites] = half if sites.bits == half.space.bits else half.rounded()
+        return self._halves[sites]
+
+    def __call__(self, psi: Field, dagger: bool = False) -> Field:
+        """Hψ, on the other parity."""
+        out = Field(psi.space.opposite)
+        _hop(out, self._links(out.space), psi.around(NEAREST), dagger=dagger)
+        return out
+
+    def added_to(self, chi: Field, factor: float, psi: Field, dagger: bool = False) -> Field:
+        """χ + factor · Hψ."""
+        out = Field(chi.space)
+        _hop_and_add(out, self._links(out.space), psi.around(NEAREST), chi, factor, dagger=dagger, norm=False)
+        return out
+
+    def added_with_norm(self, chi: Field, factor: float, psi: Field) -> tuple[Field, float]:
+        """χ + factor · Hψ, and its squared norm from the same pass."""
+        out = Field(chi.space)
+        links = self._links(out.space)
+        return out, _hop_and_add(out, links, psi.around(NEAREST), chi, factor, dagger=False, norm=True)
+
+    def add_derivative(self, force: Field, left: tuple[Field, Field], right: tuple[Field, Field], weight: float) -> None:
+        """force += the derivative of weight · Re left† H right, for spinors given as (even, odd)."""
+        for parity in (Parity.EVEN, Parity.ODD):
+            here, there = parity.value, parity.opposite.value
+            neighbours = left[there].around(NEAREST), right[there].around(NEAREST)
+            _add_derivative(force.on(parity), self._transporters.on(parity), left[here], right[here], *neighbours, weight)
+
+
+def _hopped(links: Site[ColourMatrix], psi: Around[ColourVector], dagger: bool) -> list[ColourVector]:
+    total: dict[int, ColourVector] = {}
+    for leg in range(8):
+        mu, backwards = divmod(leg, 2)
+        sign = 1 if backwards != dagger else -1
+        for row in range(2):
+            half = psi.at(leg, partial(project, mu=mu, sign=sign, row=row))
+            for spin, part in expand(links[leg](half), mu, sign, row).items():
+                total[spin] = total[spin] + part if spin in total else part
+    return [total[spin] for spin in range(4)]
+
+
+@kernel
+def _hop(out: Spinor, links: Site[ColourMatrix], psi: Around[ColourVector], *, dagger: bool) -> None:
+    out.assign(_hopped(links, psi, dagger))
+
+
+@kernel
+def _hop_and_add(
+    out: Spinor, links: Site[ColourMatrix], psi: Around[ColourVector], chi: Spinor, factor: Real, *, dagger: bool, norm: bool
+) -> Real | None:
+    values = [hopped.fma(factor, chi[spin]) for spin, hopped in enumerate(_hopped(links, psi, dagger))]
+    out.assign(values)
+    return inner(values, values) if norm else None
+
+
+@kernel
+def _add_derivative(
+    force: Site[Algebra],
+    links: Site[ColourMatrix],
+    left: Spinor,
+    right: Spinor,
+    left_around: Around[ColourVector],
+    right_around: Around[ColourVector],
+    weight: Real,
+) -> None:
+    """F_μ(x) = −½ TA(U_μ(x) Σ_spin [(1 − γ_μ) R(x + μ) L†(x) + (1 + γ_μ) L(x + μ) R†(x)])."""
+    for mu in range(4):
+        ahead, here = [], []
+        for sign, far, near in ((-1, right_around, left), (1, left_around, right)):
+            for row in range(2):
+                ahead.append(far.at(2 * mu, partial(project, mu=mu, sign=sign, row=row)))
+                here.append(project(near, mu, sign, row))
+        force[mu] = Algebra.project(links[2 * mu] @ ColourMatrix.outer(ahead, here)).fma(weight * -0.5, force[mu])

@@ -1,0 +1,27 @@
+"""Dirac matrices in the chiral basis, γ_μ = [[0, E_μ], [E_μ†, 0]] and γ₅ = γ_x γ_y γ_z γ_t = diag(1, 1, −1, −1).
+
+1 ± γ_μ = B B† with B† = [1, ±E_μ], so only two spin components (a half spinor) need to be carried along a link.
+"""
+
+from pardyn.lattice.site import Site
+from pardyn.simd.algebra import ColourVector
+
+# _E[μ][row] = (column, value) of the row's only entry
+_E: tuple[tuple[tuple[int, complex], ...], ...] = (
+    ((1, 1j), (0, 1j)),
+    ((1, -1), (0, 1)),
+    ((0, 1j), (1, -1j)),
+    ((0, 1), (1, 1)),
+)
+
+
+def project(spinor: Site[ColourVector], mu: int, sign: int, row: int) -> ColourVector:
+    """Component `row` of the half spinor B†ψ of 1 + sign · γ_μ."""
+    column, value = _E[mu][row]
+    return spinor[row] + spinor[2 + column].times_unit(sign * value)
+
+
+def expand(half: ColourVector, mu: int, sign: int, row: int) -> dict[int, ColourVector]:
+    """What component `row` of a half spinor h contributes to Bh, by spin index."""
+    column, value = _E[mu][row]
+    return {row: half, 2 + column: half.times_unit(sign * value.conjugate())}

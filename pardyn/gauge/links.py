@@ -1,0 +1,102 @@
+"""The gauge field and its motion on the group."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pardyn._errors import InputError
+from pardyn.lattice.field import Field
+from pardyn.lattice.kernel import kernel
+from pardyn.lattice.lattice import Lattice, Space
+from pardyn.lattice.noise import Noise
+from pardyn.lattice.site import Site
+from pardyn.simd.algebra import Algebra, ColourMatrix, inner
+from pardyn.simd.su3 import exponential, from_two_rows, unitarised
+from pardyn.simd.values import Real, loop
+
+
+def link_space(lattice: Lattice) -> Space:
+    return lattice.space(ColourMatrix, 4)
+
+
+def algebra_space(lattice: Lattice) -> Space:
+    """Momenta and forces. Their `dot` is ⟨A,B⟩ = −2 Σ tr AB."""
+    return lattice.space(Algebra, 4)
+
+
+class GaugeField(Field):
+    """The SU(3) links U_μ(x), from x to x + μ. Make one with `cold`, `hot` or `from_array`."""
+
+    @classmethod
+    def cold(cls, lattice: Lattice) -> "GaugeField":
+        """Unit links."""
+        unit = np.tile(np.eye(3, dtype=complex), (4, 1, 1)).view(float).ravel()
+        return cls.tabulate(link_space(lattice), lambda at: np.broadcast_to(unit, (*at.shape[:-1], unit.size)))
+
+    @classmethod
+    def hot(cls, lattice: Lattice, seed: int) -> "GaugeField":
+        """Independent Haar-distributed links."""
+        links = cls(link_space(lattice))
+        links.assign(Noise(seed, 0).for_("hot start").gaussian(links.space))
+        for _ in range(2):  # rows that happen to be nearly parallel leave rounding errors after one pass
+            links.unitarise()
+        return links
+
+    @classmethod
+    def from_array(cls, lattice: Lattice, array: ArrayLike) -> "GaugeField":
+        """From complex matrices [t, z, y, x, μ, row, column], on the whole lattice or on this rank's part of it."""
+        matrices, local = np.asarray(array), lattice.grid.local_shape
+        whole = (*lattice.shape[::-1], 4, 3, 3)
+        if matrices.shape == whole:
+            matrices = matrices[tuple(slice(at, at + n) for at, n in zip(lattice.origin, local, strict=True))[::-1]]
+        elif matrices.shape != (*local[::-1], 4, 3, 3):
+            raise InputError(f"links: the array has the shape {matrices.shape}. This lattice needs {whole}.")
+        links = cls(link_space(lattice))
+        links.write(np.ascontiguousarray(matrices, complex).view(float))
+        if not links.is_unitary():
+            raise InputError("links: some of the matrices are not in SU(3). Check their values and the order of axes.")
+        return links
+
+    def local_array(self) -> NDArray[np.complex128]:
+        """A copy of this rank's links, as [t, z, y, x, μ, row, column]. Its first site is `lattice.origin`."""
+        values = self.read()
+        return values.view(complex).reshape(*values.shape[:4], 4, 3, 3)
+
+    def drift(self, momenta: Field, time: float) -> None:
+        """U ← exp(time · P) U."""
+        _drift(self, momenta, time)
+
+    def unitarise(self) -> None:
+        """Remove the rounding errors that have led the links out of SU(3)."""
+        _unitarise(self)
+
+    def complete_third_rows(self) -> None:
+        _complete_third_rows(self)
+
+    def is_unitary(self) -> bool:
+        """Whether all links are in SU(3), up to the errors of single precision."""
+        return bool(_distance_from_group(self) < 1e-8 + 4e-11 * self.lattice.volume)
+
+
+@kernel
+def _drift(links: Site[ColourMatrix], momenta: Site[Algebra], time: Real) -> None:
+    for mu in loop(4):
+        links[mu] = exponential(momenta[mu] * time) @ links[mu]
+
+
+@kernel
+def _unitarise(links: Site[ColourMatrix]) -> None:
+    for mu in loop(4):
+        links[mu] = unitarised(links[mu])
+
+
+@kernel
+def _complete_third_rows(links: Site[ColourMatrix]) -> None:
+    for mu in loop(4):
+        links[mu] = from_two_rows(*links[mu].parts[:2])
+
+
+@kernel
+def _distance_from_group(links: Site[ColourMatrix]) -> Real:
+    """Σ |U − unitarised U|²."""
+    defects = [link - unitarised(link) for link in links]
+    return inner(defects, defects)

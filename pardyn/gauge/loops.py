@@ -1,0 +1,59 @@
+"""Plaquettes and rectangles: their traces and their derivatives."""
+
+from functools import reduce
+from operator import add
+
+from pardyn.gauge.links import GaugeField
+from pardyn.gauge.paths import Paths
+from pardyn.lattice.field import Field
+from pardyn.lattice.kernel import kernel
+from pardyn.lattice.site import Around, Site
+from pardyn.simd.algebra import Algebra, ColourMatrix
+from pardyn.simd.values import Cell, Real, loop
+
+
+class Loop:
+    """A closed planar path, in all its `per_site` orientations."""
+
+    def __init__(self, path: str, per_site: int, staples: tuple[str, ...]) -> None:
+        """`staples` lead from x + μ back to x: all the ways to close U_μ(x) to such a loop in one plane."""
+        self._closed, self.per_site = Paths(path), per_site
+        self._staples = Paths(*staples, start=(1, 0))
+
+    def deficit(self, links: GaugeField) -> float:
+        """Σ (1 − Re tr/3) over all loops."""
+        total: float = _deficit(links.around(self._closed.stencil), paths=self._closed)
+        return total * (self.per_site / 12)
+
+    def mean(self, links: GaugeField) -> float:
+        """The mean of Re tr/3."""
+        return 1 - self.deficit(links) / (self.per_site * links.lattice.volume)
+
+    def add_force(self, force: Field, links: GaugeField, weight: float) -> None:
+        """force += weight · TA(U · staples)/6, the derivative of weight · `deficit`."""
+        _add_force(force, links, links.around(self._staples.stencil), weight / 6, staples=self._staples)
+
+
+PLAQUETTE = Loop("mnMN", 6, ("nMN", "NMn"))
+RECTANGLE = Loop("mmnMMN", 12, ("mnMMN", "mNMMn", "nMMNm", "NMMnm", "nnMNN", "NNMnn"))
+
+
+@kernel
+def _deficit(links: Around[ColourMatrix], *, paths: Paths) -> Real:
+    total = Cell(links.vector.constant(0.0))
+    for mu in loop(4):
+        for other in loop(3):
+            (product,) = paths.products(links, mu, other)
+            total.value += product.trace().re.fma(-1 / 3, 1.0)
+    return total.value
+
+
+@kernel
+def _add_force(
+    force: Site[Algebra], links: Site[ColourMatrix], around: Around[ColourMatrix], weight: Real, *, staples: Paths
+) -> None:
+    for mu in loop(4):
+        total = Cell(ColourMatrix.zero(links.vector))
+        for other in loop(3):
+            total.value = reduce(add, staples.products(around, mu, other), total.value)
+        force[mu] = Algebra.project(links[mu] @ total.value).fma(weight, force[mu])

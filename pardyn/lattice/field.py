@@ -1,0 +1,138 @@
+"""Fields, and the linear algebra that all of them share."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pardyn.lattice.kernel import Argument, Neighbours, kernel
+from pardyn.lattice.lattice import SINGLE, Lattice, Space
+from pardyn.lattice.layout import Integers, Parity
+from pardyn.lattice.memory import Block
+from pardyn.lattice.site import Site
+from pardyn.lattice.stencil import Stencil
+from pardyn.lattice.sums import Sums
+from pardyn.simd.algebra import inner
+from pardyn.simd.values import Real
+
+Reals = NDArray[np.float64]
+
+
+class Field(Argument):
+    """This rank's part of a field. A new one holds arbitrary values; its storage is reused once it is dropped."""
+
+    def __init__(self, space: Space, part_of: "Field | None" = None) -> None:
+        self.space = self.form = space
+        self._whole = part_of
+        if part_of is None:
+            self._block = space.lattice.pool.take(space.bytes)
+        else:
+            start = space.parity.value * space.bytes
+            self._block = Block(part_of._block.bytes[start : start + space.bytes], part_of.word + start)
+        self.word = self._block.address
+
+    def __del__(self) -> None:
+        if self._whole is None and hasattr(self, "_block"):
+            self.space.lattice.pool.give_back(self._block)
+
+    def __reduce__(self) -> Any:
+        # Kernels hold the address of the storage, which a generic copy would share with its original.
+        raise TypeError("a field cannot be pickled or copied generically: use its copy() method, or write it to a file")
+
+    @property
+    def lattice(self) -> Lattice:
+        return self.space.lattice
+
+    @property
+    def _data(self) -> NDArray[Any]:
+        return self._block.bytes.view(f"f{self.space.bits // 8}").reshape(self.space.shape)
+
+    @classmethod
+    def zero(cls, space: Space) -> Self:
+        field = cls(space)
+        field.clear()
+        return field
+
+    @classmethod
+    def tabulate(cls, space: Space, values: Callable[[Integers], NDArray[Any]]) -> Self:
+        """The field with the reals `values(coordinates)[..., real]` on every slice, for global coordinates [..., 4]."""
+        field = cls(space)
+        field._data[:] = values(space.coordinates()).swapaxes(1, 2)[:, None]
+        return field
+
+    def on(self, parity: Parity) -> "Field":
+        """The even or odd half of a field on all sites, sharing its storage."""
+        if self.space.parity is not Parity.ALL or parity is Parity.ALL:
+            raise ValueError("only a field on all sites has an even and an odd half")
+        return Field(self.space.on(parity), part_of=self)
+
+    def around(self, stencil: Stencil) -> Neighbours:
+        """This field as a kernel's argument, to be read at the stencil's offsets."""
+        return Neighbours(self.space, stencil, self.word, self)
+
+    def clear(self) -> None:
+        self._block.bytes.fill(0)
+
+    def copy(self) -> Self:
+        """An independent field with the same values."""
+        field = type(self)(self.space)
+        field.assign(self)
+        return field
+
+    def rounded(self) -> "Field":
+        """A copy in single precision."""
+        field = Field(self.space.in_precision(SINGLE))
+        field.assign(self)
+        return field
+
+    def assign(self, other: "Field", factor: float = 1.0) -> None:
+        """self ← factor · other, of either precision."""
+        _scale(self, other, factor)
+
+    def add(self, other: "Field", factor: float = 1.0) -> None:
+        """self ← self + factor · other."""
+        _add(self, other, factor)
+
+    def norm2(self) -> float:
+        return self.dot(self)
+
+    def dot(self, other: "Field") -> float:
+        """Re self† other, summed exactly over all ranks."""
+        total: float = _dot(self, other)
+        return total
+
+    def sums_by_time(self) -> list[float]:
+        """For each t, the exact sum of all reals on that time slice."""
+        time = np.broadcast_to(self.space.coordinates()[:, None, None, :, 3], self.space.shape)
+        mine = not self.space.is_copy
+        terms = [self._data[(time == t) & mine].astype(np.float64) for t in range(self.lattice.shape[3])]
+        return Sums(self.lattice.world, terms)()
+
+    def read(self) -> Reals:
+        """This rank's values as [t, z, y, x, slice, real]; zero on sites that the field does not cover."""
+        space = self.space
+        values = np.zeros((self.lattice.grid.local_volume, *space.shape[1:3]))
+        values[space.layout.numbers[space.layout.span(space.parity)]] = self._data.transpose(0, 3, 1, 2)
+        return values.reshape(*space.layout.shape[::-1], *space.shape[1:3])
+
+    def write(self, values: Reals) -> None:
+        """The inverse of `read`, for any array of that size and order."""
+        space = self.space
+        by_site = values.reshape(self.lattice.grid.local_volume, *space.shape[1:3])
+        self._data[:] = by_site[space.layout.numbers[space.layout.span(space.parity)]].transpose(0, 2, 3, 1)
+
+
+@kernel
+def _scale(out: Site[Any], x: Site[Any], factor: Real) -> None:
+    out.assign(value * factor for value in x)
+
+
+@kernel
+def _add(y: Site[Any], x: Site[Any], factor: Real) -> None:
+    y.assign(change.fma(factor, value) for change, value in zip(x, y, strict=True))
+
+
+@kernel
+def _dot(x: Site[Any], y: Site[Any]) -> Real:
+    return inner(list(x), list(y))

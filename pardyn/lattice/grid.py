@@ -1,0 +1,115 @@
+"""Which rank holds which part of the lattice. Plain integers only, so that a run can be planned without starting it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from operator import index
+
+from pardyn._errors import InputError
+
+AXES = "xyzt"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A lattice of `shape` (x, y, z, t) over `ranks` (x, y, z, t, s). Rank numbers run fastest in x, slowest in s."""
+
+    shape: tuple[int, ...]
+    ranks: tuple[int, ...]
+
+    @property
+    def volume(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def local_shape(self) -> tuple[int, ...]:
+        return tuple(extent // ranks for extent, ranks in zip(self.shape, self.ranks[:4], strict=True))
+
+    @property
+    def local_volume(self) -> int:
+        return prod(self.local_shape)
+
+    def position(self, rank: int) -> tuple[int, ...]:
+        return tuple(rank // prod(self.ranks[:axis]) % self.ranks[axis] for axis in range(5))
+
+    def origin(self, rank: int) -> tuple[int, ...]:
+        """The global coordinates of a rank's first site."""
+        return tuple(at * extent for at, extent in zip(self.position(rank)[:4], self.local_shape, strict=True))
+
+    def neighbour(self, rank: int, step: Sequence[int]) -> int:
+        """The rank that is `step` ranks away in space-time and holds the same slices."""
+        moved = (at + by for at, by in zip(self.position(rank), (*step, 0), strict=True))
+        return sum(at % self.ranks[axis] * prod(self.ranks[:axis]) for axis, at in enumerate(moved))
+
+    def slices(self, rank: int, ls: int) -> range:
+        """A rank's share of a fifth dimension of extent `ls`, which need not divide evenly."""
+        ranks, at = self.ranks[4], self.position(rank)[4]
+        if ranks > ls:
+            raise InputError(f"ranks: {ranks} ranks cannot share {ls} slices. Use at most {ls} along s.")
+        return range(ls * at // ranks, ls * (at + 1) // ranks)
+
+
+def check_shape(shape: Sequence[int]) -> tuple[int, ...]:
+    """`shape` as a tuple, or a ValueError that gives the cause and the cure."""
+    if len(shape) != 4:
+        raise ValueError(f"has {len(shape)} extents. Give four, in the order x, y, z, t")
+    for axis, extent in zip(AXES, shape, strict=True):
+        if extent < 2:
+            raise ValueError(f"the {axis} extent is {extent}. Use an even number, 2 or more")
+        if extent % 2:
+            raise ValueError(
+                f"the {axis} extent {extent} is odd, and the lattice is split into even and odd sites. "
+                f"Use {extent - 1} or {extent + 1}"
+            )
+    return tuple(map(index, shape))
+
+
+def _divisors(extent: int) -> list[int]:
+    """The numbers of ranks that leave an even local extent."""
+    return [ranks for ranks in range(1, extent // 2 + 1) if extent % (2 * ranks) == 0]
+
+
+def _grids(shape: Sequence[int]) -> Iterator[tuple[int, ...]]:
+    return product(*map(_divisors, shape))
+
+
+def _surface(shape: Sequence[int], ranks: Sequence[int]) -> int:
+    local = [extent // count for extent, count in zip(shape, ranks, strict=True)]
+    return sum(prod(local) // extent for extent, count in zip(local, ranks, strict=True) if count > 1)
+
+
+def by(numbers: Sequence[int]) -> str:
+    return "x".join(map(str, numbers))
+
+
+def choose_grid(shape: Sequence[int], size: int, ranks: Sequence[int] | None = None) -> Grid:
+    """Check the user's `ranks` against the shape and the `size` of the job, or choose those of least surface."""
+    try:
+        shape = check_shape(shape)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"shape: {error}.") from None
+    if ranks is None:
+        fitting = [grid for grid in _grids(shape) if prod(grid) == size]
+        if not fitting:
+            counts = sorted({prod(grid) for grid in _grids(shape)}, key=lambda count: abs(count - size))[:24]
+            raise InputError(
+                f"ranks: a {by(shape)} lattice cannot be split over {size} ranks, as each needs even local extents. "
+                f"Use one of these rank counts: {', '.join(map(str, sorted(counts)))}."
+            )
+        # Among equals, split the slowest axes: their parts of a file are contiguous.
+        return Grid(shape, (*min(fitting, key=lambda grid: (_surface(shape, grid), grid)), 1))
+    if len(ranks) not in (4, 5) or min(ranks) < 1:
+        raise InputError(f"ranks: {by(ranks)} is no rank grid. Give positive counts for X,Y,Z,T or X,Y,Z,T,S.")
+    for axis, extent, count in zip(AXES, shape, ranks, strict=False):
+        if count not in _divisors(extent):
+            raise InputError(
+                f"ranks: {count} ranks along {axis} do not leave each an even share of the extent {extent}. "
+                f"Along {axis} use one of: {', '.join(map(str, _divisors(extent)))}."
+            )
+    if prod(ranks) != size:
+        raise InputError(
+            f"ranks: the grid {by(ranks)} needs {prod(ranks)} rank(s), but the job has {size}. "
+            f"Start it with `mpirun -n {prod(ranks)}`, or leave the grid out to have one chosen."
+        )
+    return Grid(shape, (*ranks, 1)[:5])

@@ -1,0 +1,133 @@
+"""A lattice as one rank sees it, and the spaces of fields on it."""
+
+import os
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pardyn._errors import InputError
+from pardyn.lattice.grid import choose_grid
+from pardyn.lattice.layout import Integers, Layout, Parity
+from pardyn.lattice.memory import Pool
+from pardyn.lattice.world import World, world
+from pardyn.simd.target import vector_bytes
+from pardyn.simd.values import Value, Vector
+
+T = TypeVar("T")
+DOUBLE, SINGLE = 64, 32
+
+
+def default_threads(ranks: World) -> int:
+    """The cores that this rank has to itself, or `OMP_NUM_THREADS` if that is fewer."""
+    cores, limit = ranks.own_cores(), os.environ.get("OMP_NUM_THREADS", "")
+    return min(cores, int(limit)) if limit.isdecimal() and int(limit) > 0 else cores
+
+
+class Lattice:
+    """A periodic lattice of `shape` (x, y, z, t), split over all ranks of the job.
+
+    `ranks` is the grid (X, Y, Z, T); by default the one of least surface. `threads` is the number in each rank; by
+    default the cores that the rank has to itself. Neither changes any result.
+    """
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        ranks: Sequence[int] | None = None,
+        threads: int | None = None,
+        *,
+        _world: World | None = None,
+    ) -> None:
+        if threads is not None and threads < 1:
+            raise InputError(f"threads: {threads} is too few. Use 1 or more.")
+        self.world = _world or world()
+        self.grid = choose_grid(shape, self.world.size, ranks)
+        self.shape, self.volume = self.grid.shape, self.grid.volume
+        self.rank = self.world.rank
+        self.threads = threads or default_threads(self.world)
+        self.origin = self.grid.origin(self.rank)
+        self.repeats_another_rank = self.grid.position(self.rank)[4] > 0  # in four-dimensional fields
+        self.pool = Pool()
+        self.kept: dict[Hashable, Any] = {}
+
+    def keep(self, key: Hashable, make: Callable[[], T]) -> T:
+        """`make()`, made once for this lattice."""
+        if key not in self.kept:
+            self.kept[key] = make()
+        kept: T = self.kept[key]
+        return kept
+
+    @cached_property
+    def _layouts(self) -> dict[int, Layout]:
+        widest = Layout.widest(self.grid, vector_bytes() // 4)
+        return {SINGLE: widest, DOUBLE: widest.narrowed(vector_bytes() // 8)}
+
+    def layout(self, bits: int) -> Layout:
+        return self._layouts[bits]
+
+    def space(
+        self, kind: type[Value], count: int, parity: Parity = Parity.ALL, bits: int = DOUBLE, ls: int | None = None
+    ) -> "Space":
+        """Fields of `count` values of `kind` at each site of `parity`, and on each of `ls` slices if that is given."""
+        key = (Space, kind, count, parity, bits, ls)
+        return self.keep(key, lambda: Space(self, kind, count, parity, bits, ls))
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """All that fields must share to be added. Equal spaces are one object. Storage is [vector, slice, real, lane]."""
+
+    lattice: Lattice
+    kind: type[Value]
+    count: int
+    parity: Parity
+    bits: int
+    ls: int | None
+
+    def on(self, parity: Parity) -> "Space":
+        return self.lattice.space(self.kind, self.count, parity, self.bits, self.ls)
+
+    def in_precision(self, bits: int) -> "Space":
+        return self.lattice.space(self.kind, self.count, self.parity, bits, self.ls)
+
+    @cached_property
+    def opposite(self) -> "Space":
+        return self.on(self.parity.opposite)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.lattice.layout(self.bits)
+
+    @cached_property
+    def vector(self) -> Vector:
+        return Vector(self.bits, self.layout.lanes)
+
+    @cached_property
+    def slices(self) -> range:
+        """This rank's slices. A four-dimensional field has one, of which every rank along s holds a copy."""
+        return range(1) if self.ls is None else self.lattice.grid.slices(self.lattice.rank, self.ls)
+
+    @cached_property
+    def is_copy(self) -> bool:
+        """Whether another rank answers for these sites in sums and files."""
+        return self.ls is None and self.lattice.repeats_another_rank
+
+    @property
+    def reals(self) -> int:
+        return self.count * self.kind.SIZE
+
+    @cached_property
+    def shape(self) -> tuple[int, int, int, int]:
+        span = self.layout.span(self.parity)
+        return span.stop - span.start, len(self.slices), self.reals, self.layout.lanes
+
+    @cached_property
+    def bytes(self) -> int:
+        return int(np.prod(self.shape)) * self.bits // 8
+
+    def coordinates(self) -> Integers:
+        """Global coordinates [vector, lane, axis]."""
+        return self.layout.coordinates[self.layout.span(self.parity)] + np.array(self.lattice.origin)

@@ -1,0 +1,41 @@
+"""Aligned storage, kept for reuse: once a run has warmed up, a new field costs no allocation."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_ALIGNMENT = 64
+
+
+class Block(NamedTuple):
+    bytes: NDArray[np.uint8]
+    address: int
+
+
+def allocate(size: int) -> Block:
+    """`size` zero bytes that start on a cache line."""
+    raw = np.zeros(size + _ALIGNMENT, np.uint8)
+    skip = -raw.ctypes.data % _ALIGNMENT
+    return Block(raw[skip : skip + size], raw.ctypes.data + skip)
+
+
+def table(entries: NDArray[np.int64]) -> Block:
+    """32-bit entries for a kernel to look up."""
+    block = allocate(4 * entries.size)
+    block.bytes.view(np.int32)[:] = entries.ravel()
+    return block
+
+
+class Pool:
+    def __init__(self) -> None:
+        self._free = defaultdict[int, list[Block]](list)
+
+    def take(self, size: int) -> Block:
+        """A block with arbitrary content."""
+        free = self._free[size]
+        return free.pop() if free else allocate(size)
+
+    def give_back(self, block: Block) -> None:
+        self._free[block.bytes.size].append(block)

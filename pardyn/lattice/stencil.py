@@ -1,0 +1,106 @@
+"""Where the neighbours of each site are found: in the field itself, or in ghost vectors that other ranks fill.
+
+Every rank has the same layout, so each works out both ends of its messages alone: what it needs from the rank one
+step ahead is what the rank one step behind needs from it.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pardyn.lattice.grid import Grid
+from pardyn.lattice.layout import Integers, Layout, Parity, site_number
+
+
+class Stencil:
+    """Offsets (x, y, z, t) at which a kernel reads a field. A kernel refers to one by its position, the leg."""
+
+    def __init__(self, offsets: Iterable[Sequence[int]]) -> None:
+        self.offsets = np.array(list(offsets), np.int64)
+
+    def centres(self, parity: Parity) -> Parity:
+        """The sites from which the legs reach a field on `parity`."""
+        odd = set(self.offsets.sum(1) % 2)
+        if parity is not Parity.ALL and len(odd) > 1:
+            raise ValueError("a stencil with even and odd legs needs a field on all sites")
+        return parity.opposite if 1 in odd else parity
+
+
+NEAREST = Stencil(sign * axis for axis in np.eye(4, dtype=int) for sign in (1, -1))
+"""Leg 2μ is +μ and leg 2μ + 1 is −μ."""
+
+
+class Route(NamedTuple):
+    """Some vectors of the send buffer go `step` ranks back, and the same ones arrive from `step` ranks ahead."""
+
+    step: tuple[int, ...]
+    vectors: slice
+
+
+class Connections:
+    """A stencil on one layout. Vectors are numbered through the field, then those received, then those assembled.
+
+    A place is vector · lanes + lane, or −1 for none.
+
+    `table[site, leg]`: the place of the neighbour of lane 0.
+    `order`: the `interior` sites, whose neighbours are all local, and then the others.
+    `packed[vector, lane]`: the places that make up the send buffer.
+    `assembled[vector, lane]`: the places that make up the ghosts whose lanes come from several ranks.
+    """
+
+    def __init__(self, grid: Grid, layout: Layout, stencil: Stencil, parity: Parity) -> None:
+        lanes, sites = layout.lanes, layout.coordinates[layout.span(stencil.centres(parity))]
+        offsets, legs = np.unique(stencil.offsets, axis=0, return_inverse=True)
+        table = layout.place(sites[:, None, 0] + offsets, parity)
+
+        # owners[site, leg, lane]: the step to the rank that holds each lane of the neighbouring vector, as one number
+        owners = np.zeros((*table.shape, lanes), np.int32)
+        if max(grid.ranks[:4]) > 1:
+            lane_orders = layout.lane_orders()
+            for leg, offset in enumerate(offsets):
+                steps = site_number((sites + offset) // np.array(layout.shape), grid.ranks[:4])
+                np.put_along_axis(owners[:, leg], lane_orders[table[:, leg] % lanes], steps, axis=1)
+        remote = owners.any(axis=2)
+        ghosts, ghost_of = np.unique(
+            np.column_stack([table[remote] // lanes, owners[remote]]), axis=0, return_inverse=True
+        )
+
+        places = self._route(grid, len(sites), ghosts[:, :1] * lanes + np.arange(lanes), ghosts[:, 1:])
+        arrives_whole = (places == places[:, :1] // lanes * lanes + np.arange(lanes)).all(axis=1)
+        self.assembled = places[~arrives_whole]
+        first_assembled = len(sites) + len(self.packed)
+        vectors = np.where(arrives_whole, places[:, 0] // lanes, first_assembled + np.cumsum(~arrives_whole) - 1)
+        table[remote] = vectors[ghost_of.ravel()] * lanes + table[remote] % lanes
+
+        self.table = table[:, legs.ravel()]
+        on_boundary = remote.any(axis=1)
+        self.interior = int((~on_boundary).sum())
+        # Walk through the local lattice in order, wherever its sites are stored, so that neighbours are still in cache.
+        self.order = np.lexsort((site_number(sites[:, 0], layout.shape), on_boundary))
+
+    def _route(self, grid: Grid, field_vectors: int, places: Integers, owners: Integers) -> Integers:
+        """Plan one message for each peer, and return the ghosts' `places` as they are once those have arrived."""
+        lanes, arrived = places.shape[1], places.copy()
+        self.routes: list[Route] = []
+        self.packed = np.empty((0, lanes), np.int64)
+        for owner in np.unique(owners[owners > 0]):
+            wanted, which = np.unique(places[owners == owner], return_inverse=True)
+            slots = _slots(wanted, lanes)
+            message = np.full((slots.max() // lanes + 1, lanes), -1)
+            message.flat[slots] = wanted
+            start = len(self.packed)
+            arrived[owners == owner] = (field_vectors + start) * lanes + slots[which]
+            self.routes.append(Route(grid.position(int(owner))[:4], slice(start, start + len(message))))
+            self.packed = np.concatenate([self.packed, message])
+        return arrived
+
+
+def _slots(places: Integers, lanes: int) -> Integers:
+    """Where ascending `places` go in a message: close together, and with no source vector cut in two."""
+    _, first, vector, counts = np.unique(places // lanes, return_index=True, return_inverse=True, return_counts=True)
+    room = 2 ** np.ceil(np.log2(counts)).astype(np.int64)
+    largest_first = np.argsort(-room, kind="stable")
+    starts = np.empty_like(room)
+    starts[largest_first] = np.cumsum(room[largest_first]) - room[largest_first]
+    return starts[vector] + np.arange(len(places)) - first[vector]

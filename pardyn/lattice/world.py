@@ -1,0 +1,203 @@
+"""The ranks of this job. A process that no MPI launcher started is a world of one, and loads no MPI library."""
+
+import os
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, TypeVar
+
+from pardyn._errors import InputError, PardynError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+T = TypeVar("T")
+Message = tuple[int, "NDArray[Any]"]  # a peer's rank and a buffer
+
+# What Open MPI, MPICH, Intel MPI, MVAPICH, Slurm and Cray launchers put in a rank's environment.
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK", "PALS_RANKID", "ALPS_APP_PE")
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_PATIENCE = 2.0  # seconds that a failing rank waits for the others to fail too
+
+
+class Exchange(Protocol):
+    """A fixed set of non-blocking messages that can be sent again and again."""
+
+    def start(self) -> None: ...
+
+    def wait(self) -> None: ...
+
+
+class World:
+    """One rank on its own, and what can be built on `gather_all` for any number of them."""
+
+    rank, size = 0, 1
+
+    def gather_all(self, value: T) -> list[T]:
+        """Every rank's value, on every rank."""
+        return [value]
+
+    def broadcast(self, value: T) -> T:
+        """Rank 0's value."""
+        return value
+
+    def add_up(self, integers: "NDArray[Any]") -> None:
+        """Replace 64-bit integers by their sums over all ranks."""
+
+    def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> Exchange:
+        raise RuntimeError("a single rank has no peers")
+
+    def _affinities(self) -> list[set[str]]:
+        return [_cores()]
+
+    def fail(self, show: Callable[[], None], status: int) -> NoReturn:
+        """End every rank with `status`. One rank calls `show`, whether all of them failed or only this one."""
+        show()
+        raise SystemExit(status)
+
+    def on_root(self, task: Callable[[], T]) -> T:
+        """Run `task` on rank 0 alone. Every rank gets its result, or its `PardynError`."""
+        return _unwrap(self.broadcast(_attempt(task) if self.rank == 0 else None))
+
+    def on_all(self, task: Callable[[], T]) -> T:
+        """Run `task`, which must not communicate, on every rank. A `PardynError` on one is raised on all."""
+        outcome = _attempt(task)
+        for error in self.gather_all(outcome if isinstance(outcome, PardynError) else None):
+            _unwrap(error)
+        return _unwrap(outcome)
+
+    def own_cores(self) -> int:
+        """The physical cores that this rank has to itself; those that ranks share are divided among them."""
+        users = Counter(core for cores in self._affinities() for core in cores)
+        return max(1, int(sum(1 / users[core] for core in _cores()) + 1e-9))
+
+
+def _attempt(task: Callable[[], T]) -> T | PardynError:
+    try:
+        return task()
+    except PardynError as error:
+        return error
+
+
+def _unwrap(outcome: T | PardynError | None) -> T:
+    if isinstance(outcome, PardynError):
+        raise outcome
+    return outcome  # type: ignore[return-value]
+
+
+def _cores() -> set[str]:
+    """A name for each physical core that this process may run on."""
+    cpus = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    siblings = (Path(f"/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list") for cpu in cpus)
+    return {path.read_text() if path.exists() else str(path) for path in siblings}
+
+
+class _PersistentExchange:
+    def __init__(self, mpi: Any, requests: list[Any]) -> None:
+        self._mpi, self._requests = mpi, requests
+
+    def start(self) -> None:
+        self._mpi.Prequest.Startall(self._requests)
+
+    def wait(self) -> None:
+        self._mpi.Request.Waitall(self._requests)
+
+    def __del__(self) -> None:
+        if not self._mpi.Is_finalized():
+            for request in self._requests:
+                request.Free()
+
+
+class _MpiWorld(World):
+    def __init__(self, mpi: Any) -> None:
+        self._mpi, self._comm = mpi, mpi.COMM_WORLD.Dup()
+        # Of its own, because the other ranks may be inside any operation on the main one.
+        self._failures = mpi.COMM_WORLD.Dup()
+        self._node = self._comm.Split_type(mpi.COMM_TYPE_SHARED)
+        self.rank, self.size = self._comm.rank, self._comm.size
+
+    def gather_all(self, value: T) -> list[T]:
+        return list(self._comm.allgather(value))
+
+    def broadcast(self, value: T) -> T:
+        received: T = self._comm.bcast(value)
+        return received
+
+    def add_up(self, integers: "NDArray[Any]") -> None:
+        self._comm.Allreduce(self._mpi.IN_PLACE, [integers, self._mpi.INT64_T])
+
+    def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> Exchange:
+        # No tags: every rank starts its exchanges in the same order, and each has one message for a peer.
+        requests = [self._comm.Recv_init(buffer, peer, 0) for peer, buffer in receives]
+        requests += [self._comm.Send_init(buffer, peer, 0) for peer, buffer in sends]
+        return _PersistentExchange(self._mpi, requests)
+
+    def _affinities(self) -> list[set[str]]:
+        return list(self._node.allgather(_cores()))
+
+    def fail(self, show: Callable[[], None], status: int) -> NoReturn:
+        if self._all_arrive(_PATIENCE):
+            if self.rank == 0:
+                show()
+                sys.stderr.flush()
+            self._failures.Barrier()  # the launcher kills rank 0 as soon as another rank exits
+            raise SystemExit(status)
+        show()
+        sys.stdout.flush()
+        sys.stderr.flush()
+        self._mpi.COMM_WORLD.Abort(status)
+        raise SystemExit(status)
+
+    def _all_arrive(self, seconds: float) -> bool:
+        arrival, deadline = self._failures.Ibarrier(), time.monotonic() + seconds
+        while not arrival.Test():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.001)
+        return True
+
+
+def launcher_rank() -> int:
+    """This process's rank according to its launcher, for when MPI itself is not to be had."""
+    return next((int(os.environ[name]) for name in (*_RANK_VARIABLES, "SLURM_PROCID") if name in os.environ), 0)
+
+
+@cache
+def world() -> World:
+    """The ranks that were started together with this one."""
+    promised = next((int(os.environ[name]) for name in _SIZE_VARIABLES if name in os.environ), None)
+    launched = promised > 1 if promised else any(name in os.environ for name in _RANK_VARIABLES)
+    if not launched and "mpi4py.MPI" not in sys.modules:
+        return World()
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            "this process was started by an MPI launcher, but no MPI library could be loaded. Load your cluster's MPI "
+            "module, install pardyn with its [openmpi] extra, or run without the launcher."
+        ) from error
+    if promised and MPI.COMM_WORLD.size != promised:
+        library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip()
+        raise InputError(
+            f"the launcher started {promised} ranks, but the MPI library ({library}) sees {MPI.COMM_WORLD.size}: they "
+            "belong to different MPI installations. Use the mpirun that comes with that library."
+        )
+    if MPI.COMM_WORLD.size == 1:
+        return World()
+    ranks = _MpiWorld(MPI)
+    _end_all_on_exception(ranks)
+    return ranks
+
+
+def _end_all_on_exception(ranks: World) -> None:
+    """Otherwise the other ranks would wait for ever."""
+    show = sys.excepthook
+
+    def hook(kind: type[BaseException], error: BaseException, traceback: TracebackType | None) -> None:
+        ranks.fail(lambda: show(kind, error, traceback), 1)
+
+    sys.excepthook = hook

@@ -1,0 +1,1 @@
+"""Observables on one configuration. Private: the public names are those of `pardyn.__all__`."""

@@ -1,0 +1,1 @@
+"""Site algebra traced into vector instructions. Private: the public names are those of `pardyn.__all__`."""

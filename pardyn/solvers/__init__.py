@@ -1,0 +1,1 @@
+"""Linear solvers, which know no physics. Private: the public names are those of `pardyn.__all__`."""

@@ -1,0 +1,120 @@
+"""Conjugate gradients, with reliable updates."""
+
+from math import isfinite, sqrt
+from typing import Any, Protocol
+
+from pardyn._errors import InputError, RunError, require_between
+from pardyn.lattice.field import Field
+from pardyn.lattice.kernel import kernel
+from pardyn.lattice.lattice import DOUBLE, SINGLE
+from pardyn.lattice.site import Site
+from pardyn.simd.algebra import inner
+from pardyn.simd.values import Real
+
+PRECISIONS = ("mixed", "double")
+MAX_ITERATIONS = 50_000
+# The factor by which the squared residual may fall before it is recomputed in double precision.
+_RELIABLE_FALL = {SINGLE: 1e-4, DOUBLE: 1e-40}
+_SETBACKS = 3
+
+
+class PositiveOperator(Protocol):
+    """A positive Hermitian A, which acts in the precision of its argument."""
+
+    def __call__(self, x: Field, /) -> tuple[Field, float]:
+        """Ax and x†Ax."""
+
+
+class CG:
+    """Solves Ax = b until the true residual, in double precision, obeys |b − Ax| ≤ tolerance · |b|.
+
+    With `precision="mixed"` it iterates in single precision, and goes over to double if that stops making progress.
+    """
+
+    def __init__(self, tolerance: float, precision: str = "mixed", max_iterations: int = MAX_ITERATIONS) -> None:
+        if precision not in PRECISIONS:
+            raise InputError(f"precision: {precision!r} is unknown. Use one of: {', '.join(PRECISIONS)}.")
+        self.tolerance = require_between("tolerance", tolerance, 0, 1)
+        self.max_iterations = require_between("max_iterations", max_iterations, 0)
+        self.precision = precision
+        self.iterations = 0  # over all solves
+
+    def __call__(self, operator: PositiveOperator, source: Field) -> Field:
+        solution, residual = Field.zero(source.space), source
+        source_norm2 = norm2 = _finite(source.norm2())
+        target, limit = self.tolerance**2 * source_norm2, self.iterations + self.max_iterations
+        direction = Field.zero(source.space.in_precision(SINGLE if self.precision == "mixed" else DOUBLE))
+        setbacks = 0
+        while norm2 > target:
+            if setbacks == _SETBACKS and direction.space.bits == SINGLE:
+                direction, setbacks = Field.zero(source.space), 0
+            if setbacks == _SETBACKS or self.iterations >= limit:
+                raise self._failure(sqrt(norm2 / source_norm2), stagnated=setbacks == _SETBACKS)
+
+            # The iteration sees a residual of norm 1, whatever the scale of the problem.
+            scale, goal = sqrt(norm2), max(_RELIABLE_FALL[direction.space.bits], min(target / norm2, 0.25))
+            r = Field(direction.space)
+            r.assign(residual, 1 / scale)
+            correction, fall = self._iterate(operator, r, direction, goal, limit)
+            solution.add(correction, scale)
+
+            residual, _ = operator(solution)
+            expected, norm2 = fall * norm2, _finite(_subtract_from(residual, source))
+            setbacks = setbacks + 1 if norm2 > 2 * expected else 0
+            if norm2 > target:
+                direction.assign(direction, scale / sqrt(norm2))
+        return solution
+
+    def _iterate(self, operator: PositiveOperator, r: Field, p: Field, goal: float, limit: float) -> tuple[Field, float]:
+        """x ≈ A⁻¹r and the squared residual ≤ `goal`, carrying on along the search direction p:
+
+        α = r†r/p†Ap,  x ← x + αp,  r′ = r − αAp,  p ← r′ + (r′†r′/r†r) p
+        """
+        x, rr = Field.zero(r.space), r.norm2()
+        p.add(r, 1 - r.dot(p) / rr)  # restores r†p = r†r for the recomputed residual
+        while rr > goal and self.iterations < limit:
+            ap, pap = operator(p)
+            if _finite(pap) <= 0:
+                raise RunError("CG met an operator that is singular or not positive. Check the fermion mass.")
+            alpha = rr / pap
+            rr, previous = _update_residual(r, ap, -alpha), rr
+            _update_solution_and_direction(x, p, r, alpha, rr / previous)
+            self.iterations += 1
+        return x, rr
+
+    def _failure(self, reached: float, stagnated: bool) -> RunError:
+        state = f"a relative residual of {reached:.1e}, above its tolerance {self.tolerance:g}"
+        if stagnated:
+            return RunError(f"CG stagnates at {state}: rounding errors allow no better. Use a larger tolerance.")
+        return RunError(
+            f"CG has not converged after {self.max_iterations} iterations, at {state}. "
+            "Raise max_iterations, or check that the fermion is not too light for this gauge field."
+        )
+
+
+def _finite(value: float) -> float:
+    if not isfinite(value):
+        raise RunError("CG met a NaN or an infinity. If the molecular dynamics has blown up, use more steps.")
+    return value
+
+
+@kernel
+def _subtract_from(ax: Site[Any], b: Site[Any]) -> Real:
+    """Ax ← b − Ax, and its squared norm."""
+    values = [source - product for source, product in zip(b, ax, strict=True)]
+    ax.assign(values)
+    return inner(values, values)
+
+
+@kernel
+def _update_residual(r: Site[Any], ap: Site[Any], factor: Real) -> Real:
+    values = [change.fma(factor, value) for change, value in zip(ap, r, strict=True)]
+    r.assign(values)
+    return inner(values, values)
+
+
+@kernel
+def _update_solution_and_direction(x: Site[Any], p: Site[Any], r: Site[Any], alpha: Real, beta: Real) -> None:
+    for index, direction in enumerate(p):
+        x[index] = direction.fma(alpha, x[index])
+        p[index] = direction.fma(beta, r[index])
