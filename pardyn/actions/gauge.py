@@ -23,7 +23,9 @@ class GaugeAction:
         if action is not None and action not in C1:
             raise InputError(f"action: {action!r} is unknown. Use one of: {', '.join(C1)}.")
         if action is not None and c1 not in (None, C1[action]):
-            raise InputError(f"c1: the {action} action has c1 = {C1[action]}, not {c1}. Give only one of action and c1.")
+            raise InputError(
+                f"c1: the {action} action has c1 = {C1[action]}, not {c1}. Give only one of action and c1."
+            )
         self.beta = require_between("beta", beta, -inf)
         self.c1 = C1[action or "wilson"] if c1 is None else require_between("c1", c1, -inf)
         self._loops = [(PLAQUETTE, beta * (1 - 8 * self.c1))] + ([(RECTANGLE, beta * self.c1)] if self.c1 else [])

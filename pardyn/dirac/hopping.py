@@ -51,12 +51,16 @@ class Hopping:
         links = self._links(out.space)
         return out, _hop_and_add(out, links, psi.around(NEAREST), chi, factor, dagger=False, norm=True)
 
-    def add_derivative(self, force: Field, left: tuple[Field, Field], right: tuple[Field, Field], weight: float) -> None:
+    def add_derivative(
+        self, force: Field, left: tuple[Field, Field], right: tuple[Field, Field], weight: float
+    ) -> None:
         """force += the derivative of weight · Re left† H right, for spinors given as (even, odd)."""
         for parity in (Parity.EVEN, Parity.ODD):
             here, there = parity.value, parity.opposite.value
             neighbours = left[there].around(NEAREST), right[there].around(NEAREST)
-            _add_derivative(force.on(parity), self._transporters.on(parity), left[here], right[here], *neighbours, weight)
+            _add_derivative(
+                force.on(parity), self._transporters.on(parity), left[here], right[here], *neighbours, weight
+            )
 
 
 def _hopped(links: Site[ColourMatrix], psi: Around[ColourVector], dagger: bool) -> list[ColourVector]:
@@ -78,7 +82,14 @@ def _hop(out: Spinor, links: Site[ColourMatrix], psi: Around[ColourVector], *, d
 
 @kernel
 def _hop_and_add(
-    out: Spinor, links: Site[ColourMatrix], psi: Around[ColourVector], chi: Spinor, factor: Real, *, dagger: bool, norm: bool
+    out: Spinor,
+    links: Site[ColourMatrix],
+    psi: Around[ColourVector],
+    chi: Spinor,
+    factor: Real,
+    *,
+    dagger: bool,
+    norm: bool,
 ) -> Real | None:
     values = [hopped.fma(factor, chi[spin]) for spin, hopped in enumerate(_hopped(links, psi, dagger))]
     out.assign(values)

@@ -35,7 +35,9 @@ class Paths:
         self._paths, self._start = paths, start
         self._points = sorted({point for path in paths for point, _ in _links(path, start)})
         axes = np.eye(4, dtype=int)
-        self.stencil = Stencil(a * axes[mu] + b * axes[nu] for mu, nu in permutations(range(4), 2) for a, b in self._points)
+        self.stencil = Stencil(
+            a * axes[mu] + b * axes[nu] for mu, nu in permutations(range(4), 2) for a, b in self._points
+        )
 
     def products(self, links: Around[ColourMatrix], mu: Int, other: Int) -> Iterator[ColourMatrix]:
         """The product along each path, where ν is the `other`-th (0, 1 or 2) of the directions that differ from μ."""

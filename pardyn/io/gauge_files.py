@@ -39,7 +39,9 @@ def _open(path: Path) -> GaugeFile:
             opened: GaugeFile = open_format(path)
             break
     else:
-        raise InputError(f"{path}: is no gauge file that pardyn reads. Give a NERSC file or one of pardyn's HDF5 files.")
+        raise InputError(
+            f"{path}: is no gauge file that pardyn reads. Give a NERSC file or one of pardyn's HDF5 files."
+        )
     try:
         check_shape(opened.shape)
     except ValueError as error:

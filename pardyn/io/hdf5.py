@@ -51,7 +51,9 @@ def open_hdf5(path: Path) -> Hdf5File:
         with h5py.File(path, "r", locking=False) as file:
             notes = dict(file.attrs)
             if notes.get("format") != FORMAT:
-                raise InputError(f"{path}: is an HDF5 file, but not one of pardyn's. Give a checkpoint or configuration.")
+                raise InputError(
+                    f"{path}: is an HDF5 file, but not one of pardyn's. Give a checkpoint or configuration."
+                )
             if notes["format_version"] > FORMAT_VERSION:
                 raise InputError(
                     f"{path}: has format version {notes['format_version']}, newer than this pardyn's "
@@ -64,7 +66,9 @@ def open_hdf5(path: Path) -> Hdf5File:
                     f"{path}: `links` is not a contiguous array of complex doubles. "
                     "If the file was compressed, undo that with `h5repack -l CONTI`."
                 )
-            return Hdf5File(path, shape, offset, str(notes["checksum"]), int(notes["trajectory"]), str(notes["run_file"]))
+            return Hdf5File(
+                path, shape, offset, str(notes["checksum"]), int(notes["trajectory"]), str(notes["run_file"])
+            )
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:

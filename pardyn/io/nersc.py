@@ -86,7 +86,9 @@ def open_nersc(path: Path) -> NerscFile:
     end = head.find(b"END_HEADER")
     offset = head.find(b"\n", end) + 1
     if end < 0 or not offset:
-        raise InputError(f"{path}: there is no line END_HEADER in the first {_HEADER_LIMIT} bytes. Copy the file again.")
+        raise InputError(
+            f"{path}: there is no line END_HEADER in the first {_HEADER_LIMIT} bytes. Copy the file again."
+        )
     lines = (line.partition("=") for line in head[:end].decode("latin-1").split("\n"))
     header = {key.strip().upper(): value.strip().upper() for key, _, value in lines if value.strip()}
     header.setdefault("FLOATING_POINT", "IEEE32BIG")

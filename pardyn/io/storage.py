@@ -26,7 +26,9 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise RunError(f"{path}: cannot be written ({_reason(error)}). Check the folder, its rights and its free space.") from None
+        raise RunError(
+            f"{path}: cannot be written ({_reason(error)}). Check the folder, its rights and its free space."
+        ) from None
 
 
 def draft_of(path: Path) -> Path:

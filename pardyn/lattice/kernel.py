@@ -89,7 +89,11 @@ def _domain(forms: Sequence[Any]) -> Space:
     domain = max(spaces, key=lambda space: (space.ls or 0, space.bits))
     domain = domain.in_precision(max(space.bits for space in spaces))
     for space in spaces:
-        if space.lattice is not domain.lattice or space.parity is not domain.parity or space.ls not in (None, domain.ls):
+        if (
+            space.lattice is not domain.lattice
+            or space.parity is not domain.parity
+            or space.ls not in (None, domain.ls)
+        ):
             raise ValueError("a kernel's fields must be on the same sites of the same lattice")
     if any(reach.space.bits != domain.bits or reach.stencil is not reaches[0].stencil for reach in reaches):
         raise ValueError("a kernel reads neighbours through one stencil, and in its own precision")

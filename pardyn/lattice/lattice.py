@@ -1,6 +1,7 @@
 """A lattice as one rank sees it, and the spaces of fields on it."""
 
 import os
+import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,10 +21,19 @@ T = TypeVar("T")
 DOUBLE, SINGLE = 64, 32
 
 
-def default_threads(ranks: World) -> int:
-    """The cores that this rank has to itself, or `OMP_NUM_THREADS` if that is fewer."""
+def choose_threads(ranks: World, wanted: int | None) -> int:
+    """By default the cores that this rank has to itself, or `OMP_NUM_THREADS` if that is fewer."""
+    if wanted is not None and wanted < 1:
+        raise InputError(f"threads: {wanted} is too few. Use 1 or more.")
     cores, limit = ranks.own_cores(), os.environ.get("OMP_NUM_THREADS", "")
-    return min(cores, int(limit)) if limit.isdecimal() and int(limit) > 0 else cores
+    if wanted is None:
+        return min(cores, int(limit)) if limit.isdecimal() and int(limit) > 0 else cores
+    if wanted > cores:
+        advice = f"Use --threads {cores}, or give each rank more cores in the launcher"
+        warnings.warn(
+            f"{wanted} threads on a rank with {cores} core(s) to itself will be slow. {advice}.", stacklevel=3
+        )
+    return wanted
 
 
 class Lattice:
@@ -41,13 +51,11 @@ class Lattice:
         *,
         _world: World | None = None,
     ) -> None:
-        if threads is not None and threads < 1:
-            raise InputError(f"threads: {threads} is too few. Use 1 or more.")
         self.world = _world or world()
         self.grid = choose_grid(shape, self.world.size, ranks)
         self.shape, self.volume = self.grid.shape, self.grid.volume
         self.rank = self.world.rank
-        self.threads = threads or default_threads(self.world)
+        self.threads = choose_threads(self.world, threads)
         self.origin = self.grid.origin(self.rank)
         self.repeats_another_rank = self.grid.position(self.rank)[4] > 0  # in four-dimensional fields
         self.pool = Pool()

@@ -65,7 +65,9 @@ class CG:
                 direction.assign(direction, scale / sqrt(norm2))
         return solution
 
-    def _iterate(self, operator: PositiveOperator, r: Field, p: Field, goal: float, limit: float) -> tuple[Field, float]:
+    def _iterate(
+        self, operator: PositiveOperator, r: Field, p: Field, goal: float, limit: float
+    ) -> tuple[Field, float]:
         """x ≈ A⁻¹r and the squared residual ≤ `goal`, carrying on along the search direction p:
 
         α = r†r/p†Ap,  x ← x + αp,  r′ = r − αAp,  p ← r′ + (r′†r′/r†r) p

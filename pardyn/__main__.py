@@ -1,0 +1,3 @@
+from pardyn.cli.main import main
+
+main()

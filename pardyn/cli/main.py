@@ -1,0 +1,61 @@
+"""The entry point: it turns errors into one message and an exit status, and ends all ranks together."""
+
+import io
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NoReturn
+
+import typer
+
+from pardyn._errors import InputError, PardynError
+from pardyn.cli.commands import app
+from pardyn.lattice.world import launcher_rank, world
+
+_INTERRUPTED = 130
+
+
+def _say(message: object) -> None:
+    print(f"pardyn: {message}", file=sys.stderr, flush=True)
+
+
+def _fail(show: Callable[[], None], status: int) -> NoReturn:
+    try:
+        ranks = world()
+    except InputError:  # MPI itself is what failed
+        if launcher_rank() == 0:
+            show()
+        else:
+            time.sleep(2)  # the launcher kills rank 0 as soon as another rank exits
+        raise SystemExit(status) from None
+    ranks.fail(show, status)
+
+
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    if launcher_rank() == 0:
+        _say(f"warning: {message}")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    warnings.showwarning = _show_warning
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # batch jobs may have no locale that can print every name
+    try:
+        status = app(
+            list(sys.argv[1:] if arguments is None else arguments) or ["--help"], "pardyn", standalone_mode=False
+        )
+    except typer.TyperException as error:
+        cause = error.format_message().rstrip(".")
+        _fail(partial(_say, f"error: {cause}. See `pardyn COMMAND --help`."), 2)
+    except PardynError as error:
+        _fail(partial(_say, f"error: {error}"), 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        _fail(partial(_say, "error: out of memory. Use more machines, or a smaller lattice."), 1)
+    except Exception as error:
+        _fail(partial(traceback.print_exception, error), 1)
+    if status == _INTERRUPTED:
+        _fail(partial(_say, "interrupted. The same command resumes a run from its checkpoint."), status)

@@ -1,0 +1,93 @@
+"""Results as text. Only rank 0 prints."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from math import floor, log10
+from typing import Any, TypeVar
+
+from pardyn.lattice.grid import by
+from pardyn.lattice.world import world
+
+T = TypeVar("T")
+Record = Mapping[str, Any]
+
+
+def say(line: str, aside: bool = False) -> None:
+    """Print a line; `aside` keeps it out of standard output."""
+    if world().rank == 0:
+        print(line, file=sys.stderr if aside else sys.stdout, flush=True)
+
+
+def result(value: T, as_json: bool, describe: Callable[[T], Iterable[str]]) -> None:
+    for line in [json.dumps(value, indent=2, allow_nan=False)] if as_json else describe(value):
+        say(line)
+
+
+def examples(titles: Mapping[str, str]) -> Iterator[str]:
+    width = max(map(len, titles))
+    yield from (f"{name:{width}}  {title}" for name, title in titles.items())
+
+
+def _keys(table: Record) -> str:
+    return ", ".join(f"{key} = {value}".removesuffix(".0") for key, value in table.items())
+
+
+def plan(plan: Record) -> Iterator[str]:
+    yield (
+        f"lattice   {by(plan['shape'])} on ranks {by(plan['ranks'][:4])}; each has {by(plan['local_shape'])} sites, "
+        f"{plan['threads']} thread(s) and about {plan['memory_per_rank'] / 1e6:.0f} MB of memory"
+    )
+    yield f"gauge     {_keys(plan['gauge'])}"
+    yield from (f"fermion   {_keys(fermion)}" for fermion in plan["fermions"])
+    for number, level in enumerate(plan["levels"]):
+        yield f"level {number:<3} {level['steps']} {level['scheme']} step(s) for {', '.join(level['forces'])}"
+    resumed = f", of which {plan['done']} are done" if plan["done"] else ""
+    yield f"run       {plan['trajectories']} trajectories of length {plan['length']:g}{resumed}"
+
+
+def _with_error(mean: float, error: float | None) -> str:
+    """The error to two digits, and the mean to match."""
+    if not error or error > 1e6:
+        return f"{mean:.8g}" + (f" +- {error:.2g}" if error else "")
+    decimals = max(0, 1 - floor(log10(error)))
+    return f"{mean:.{decimals}f} +- {error:.{decimals}f}"
+
+
+def report(report: Record) -> Iterator[str]:
+    total, cut = report["trajectories"], report["thermalisation"]
+    if report["acceptance"] is None:
+        yield f"No averages yet: {total} trajectories are done, and the first {cut} are thermalisation."
+        return
+    yield f"Trajectories {cut + 1} to {total}: acceptance {report['acceptance']:.1%}"
+    width = max(map(len, report["observables"]))
+    yield f"{'':{width}}  {'mean +- error':28}  tau_int"
+    for name, average in report["observables"].items():
+        tau = "too few values" if average["tau_int"] is None else f"{average['tau_int']:.2f}"
+        yield f"{name:{width}}  {_with_error(average['mean'], average['error']):28}  {tau}"
+
+
+def measurements(results: Iterable[Record]) -> Iterator[str]:
+    for record in results:
+        yield record["file"]
+        yield from (f"  {name:11} {record[name]:.12f}" for name in ("plaquette", "rectangle", "link_trace"))
+        yield "  polyakov    {:.12f} {:+.12f}i".format(*record["polyakov"])
+        for fermion, observables in record["fermions"].items():
+            for name, values in observables.items():
+                yield f"  {name} of {fermion}"
+                yield from (f"    t = {t:<4} {value:.10e}" for t, value in enumerate(values))
+
+
+def bench(results: Record) -> Iterator[str]:
+    lanes = results["lanes"]
+    yield (
+        f"{by(results['shape'])} on ranks {by(results['ranks'][:4])} with {results['threads']} thread(s) each; "
+        f"vectors of {lanes['double']} doubles or {lanes['single']} singles"
+    )
+    for row in results["hopping"]:
+        yield f"{row['action'] + ' hopping term':24} {row['precision']:7} {row['gflops']:10.2f} GFlop/s"
+    for row in results["kernels"]:
+        yield f"{row['name']:24} {row['precision']:7} {row['seconds'] * 1e3:10.3f} ms"
+    for row in results["solvers"]:
+        name = f"{row['action']} CG to {row['tolerance']:g}"
+        yield f"{name:24} {row['precision']:7} {row['seconds'] * 1e3:10.3f} ms, {row['iterations']} iterations"

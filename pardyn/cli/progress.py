@@ -1,0 +1,73 @@
+"""Following a run: a progress bar on a terminal, a plain line for each trajectory in a log."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TextIO
+
+from pardyn.cli.output import Record, say
+from pardyn.lattice.world import world
+
+_SUSPICIOUS_REJECTIONS = 20
+
+
+def _is_terminal(stream: TextIO) -> bool:
+    """Open MPI gives each rank a terminal of its own even in a batch job, so look at where mpirun itself writes."""
+    if not stream.isatty():
+        return False
+    if "OMPI_COMM_WORLD_RANK" not in os.environ:
+        return True
+    own, process = os.ttyname(stream.fileno()), Path(f"/proc/{os.getpid()}")
+    with suppress(OSError):
+        while (target := str((process / "fd" / str(stream.fileno())).readlink())) == own:
+            process = Path("/proc", (process / "stat").read_text().rpartition(")")[2].split()[1])
+        return target.startswith(("/dev/pts/", "/dev/tty"))
+    return False
+
+
+def _watch(rows: Iterable[Record]) -> Iterator[Record]:
+    rejections = 0
+    for row in rows:
+        yield row
+        rejections = 0 if row["accepted"] else rejections + 1
+        if rejections == _SUSPICIOUS_REJECTIONS:
+            warnings.warn(f"{rejections} trajectories in a row were rejected. Use more steps.", stacklevel=1)
+
+
+def _line(row: Record, total: int) -> str:
+    verdict = "warm-up " if row["forced"] else "accepted" if row["accepted"] else "rejected"
+    return (
+        f"trajectory {row['trajectory']:{len(str(total))}}/{total}  {verdict}  dH {row['delta_h']:+10.3e}  "
+        f"plaquette {row['plaquette']:.8f}  {row['iterations']} iterations  {row['seconds']:.2f} s"
+    )
+
+
+def follow(rows: Iterable[Record], done: int, total: int, aside: bool) -> None:
+    stream = sys.stderr if aside else sys.stdout
+    if world().rank or not _is_terminal(stream):
+        for row in _watch(rows):
+            say(_line(row, total), aside)
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.BarColumn(20),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        "left  {task.description}",
+    )
+    # The estimate of the time left looks back over an hour, as one trajectory can take minutes.
+    with progress.Progress(
+        *columns, console=Console(file=stream), refresh_per_second=2, speed_estimate_period=3600
+    ) as bar:
+        task, accepted = bar.add_task("starting (a first run compiles)", total=total, completed=done), 0
+        for count, row in enumerate(_watch(rows), 1):
+            accepted += row["accepted"]
+            bar.update(
+                task, advance=1, description=f"plaquette {row['plaquette']:.5f}  accepted {accepted / count:.0%}"
+            )

@@ -1,0 +1,75 @@
+"""The speed of the operations that a run spends its time in, called just as a run calls them."""
+
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter
+
+from pardyn.actions.gauge import GaugeAction
+from pardyn.dirac.hopping import FLOPS_PER_SITE
+from pardyn.dirac.wilson import Wilson
+from pardyn.gauge.links import GaugeField, algebra_space
+from pardyn.lattice.field import Field
+from pardyn.lattice.lattice import DOUBLE, SINGLE, Lattice
+from pardyn.lattice.noise import Noise
+from pardyn.lattice.world import World
+from pardyn.run.plan import check_slices
+from pardyn.run.records import Record
+from pardyn.solvers.cg import CG, PRECISIONS
+
+_BITS = {"double": DOUBLE, "single": SINGLE}
+_TOLERANCE = 1e-10
+
+
+def best_time(ranks: World, task: Callable[[], object], seconds: float) -> float:
+    """The best of the calls that fit into `seconds`, each as long as on its slowest rank. The first call compiles."""
+
+    def timed() -> float:
+        started = perf_counter()
+        task()
+        return perf_counter() - started
+
+    timed()
+    calls = ranks.broadcast(max(2, round(seconds / timed())))
+    return float(min(map(max, zip(*ranks.gather_all([timed() for _ in range(calls)]), strict=True))))
+
+
+def bench(lattice: Lattice, seconds: float) -> Record:
+    """Rates are those of all ranks together."""
+    check_slices(lattice.grid)
+    best, noise = partial(best_time, lattice.world, seconds=seconds), Noise(seed=1, trajectory=1)
+    links, momenta = GaugeField.cold(lattice), noise.gaussian(algebra_space(lattice), variance=1.0)
+    links.drift(momenta, 0.4)  # about as rough as a real configuration
+    m = Wilson(kappa=0.14).on(links)
+
+    hopping, kernels, solvers = [], [], []
+    for precision, bits in _BITS.items():
+        psi = noise.gaussian(m.space.in_precision(bits))
+        gflops = FLOPS_PER_SITE * lattice.volume / 2 / best(partial(m.hopping, psi)) / 1e9
+        hopping.append({"action": "wilson", "precision": precision, "ls": 1, "gflops": gflops})
+        for name, task in (("axpy", partial(psi.copy().add, psi, 0.5)), ("norm", psi.norm2)):
+            kernels.append({"name": name, "precision": precision, "seconds": best(task)})
+
+    source, force = noise.gaussian(m.space), Field.zero(momenta.space)
+    tasks: dict[str, Callable[[], object]] = {
+        "plaquette force": partial(GaugeAction(5.6).add_force, force, links, 1.0),
+        "improved gauge force": partial(GaugeAction(2.13, "iwasaki").add_force, force, links, 1.0),
+        "fermion force": partial(m.add_derivative, force, source, source, 1.0),
+        "exponential": partial(links.copy().drift, momenta, 0.01),
+        "momentum refresh": partial(noise.gaussian, momenta.space),
+    }
+    kernels += [{"name": name, "precision": "double", "seconds": best(task)} for name, task in tasks.items()]
+
+    for precision in PRECISIONS:
+        solver = CG(_TOLERANCE, precision)
+        solver(m.normal, source)
+        solve = {"action": "wilson", "precision": precision, "tolerance": _TOLERANCE, "iterations": solver.iterations}
+        solvers.append(solve | {"seconds": best(partial(solver, m.normal, source))})
+    return {
+        "shape": lattice.shape,
+        "ranks": lattice.grid.ranks,
+        "threads": lattice.threads,
+        "lanes": {precision: lattice.layout(bits).lanes for precision, bits in _BITS.items()},
+        "hopping": hopping,
+        "kernels": kernels,
+        "solvers": solvers,
+    }

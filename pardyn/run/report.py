@@ -1,0 +1,71 @@
+"""Averages over a run, with their errors."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import asdict
+from math import exp
+from pathlib import Path
+
+from pardyn._errors import InputError
+from pardyn.io.gauge_files import AnyPath
+from pardyn.markov.autocorrelation import estimate
+from pardyn.run.folder import Folder
+from pardyn.run.records import Record
+
+_LARGEST_EXPONENT = 600.0  # keeps sums of e^(−δH) finite
+
+
+def report(folder: AnyPath, thermalisation: int | None = None) -> Record:
+    """The means of the run in `folder`, which may still be going, as `pardyn report --json` gives them.
+
+    The first `thermalisation` trajectories are left out: by default as many as the run file says, or else a fifth.
+    So is everything up to the last trajectory that warm-up kept without the Metropolis test.
+    """
+    run = Folder(Path(folder))
+    if not run.checkpoint.is_file():
+        raise InputError(f"{folder}: has no {run.checkpoint.name}. Give the folder that `pardyn run --out` wrote.")
+    if thermalisation is not None and thermalisation < 0:
+        raise InputError(f"thermalisation: {thermalisation} is out of range. It must be at least 0.")
+    history = run.history.read()
+    if thermalisation is None:
+        thermalisation = run.stored()[1].hmc.thermalisation
+    cut = len(history) // 5 if thermalisation is None else thermalisation
+    cut = max([cut, *(int(row["trajectory"]) for row in history if row["forced"])])
+    rows = history[cut:]
+
+    series = defaultdict[str, list[tuple[float, float]]](list)
+    for row in rows:
+        weight = exp(min(-row["delta_h"], _LARGEST_EXPONENT))
+        for name, value in (
+            ("plaquette", row["plaquette"]),
+            ("exp_minus_delta_h", weight),
+            ("delta_h", row["delta_h"]),
+        ):
+            series[name].append((row["trajectory"], value))
+    for record in run.measurements.read():
+        if record["trajectory"] > cut:
+            for name, value in _measured(record):
+                series[name].append((record["trajectory"], value))
+    return {
+        "trajectories": len(history),
+        "thermalisation": cut,
+        "acceptance": sum(row["accepted"] for row in rows) / len(rows) if rows else None,
+        "observables": {name: _average(points) for name, points in series.items()},
+    }
+
+
+def _measured(record: Record) -> Iterator[tuple[str, float]]:
+    yield from ((name, record[name]) for name in ("rectangle", "link_trace"))
+    yield from zip(("polyakov.re", "polyakov.im"), record["polyakov"], strict=True)
+    for fermion, results in record["fermions"].items():
+        for t, value in enumerate(results.get("pion", ())):
+            yield f"pion.{fermion}.{t}", value
+
+
+def _average(points: list[tuple[float, float]]) -> Record:
+    """With τ_int in trajectories, however far apart the measurements are."""
+    trajectories, values = zip(*points, strict=True)
+    average = asdict(estimate(values))
+    if average["tau_int"] is not None:
+        average["tau_int"] *= (trajectories[-1] - trajectories[0]) / (len(values) - 1)
+    return average

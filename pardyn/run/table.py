@@ -1,0 +1,117 @@
+"""The rules that all tables of a run file share, and the messages for breaking them."""
+
+from difflib import get_close_matches
+from typing import Annotated, Any, Self, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from pardyn._errors import InputError
+
+T = TypeVar("T")
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Choice = Annotated[T, BeforeValidator(_lower)]
+
+
+class KeyProblem(ValueError):  # noqa: N818
+    """Raised by a table's own checks, to blame one of its keys."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def parse(cls, tables: dict[str, Any], source: str) -> Self:
+        try:
+            return cls.model_validate(tables)
+        except ValidationError as error:
+            # A misspelt key is also a missing one; its own message is the one that helps.
+            first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+            raise InputError(f"{source}: {_explain(cls, first)}.") from None
+
+
+_TYPES = {
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "list_type": "a list in square brackets",
+}
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+def _explain(root: type[Table], problem: ErrorDetails) -> str:
+    """key: cause. Cure"""
+    place, kind, context = problem["loc"], problem["type"], problem.get("ctx", {})
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+    value = repr(problem["input"]) if len(repr(problem["input"])) <= 60 else "this value"
+    table = _table_at(root, place)
+    if kind == "extra_forbidden":
+        return f"{key}: unknown key. {_suggest(root, place)}"
+    if kind == "missing":
+        if table:
+            needed = " and ".join(name for name, field in table.model_fields.items() if field.is_required())
+            return f"{key}: is missing. Add the table [{key}] with {needed}"
+        return f"{key}: is missing. Add `{place[-1]} = ...` to its table"
+    if table and kind in ("list_type", "model_type"):
+        header = f"[[{key}]]" if kind == "list_type" else f"[{key}]"
+        return f"{key}: has the wrong form. Write it as a table headed {header}"
+    if kind in _TYPES:
+        return f"{key}: {value} has the wrong type. Give {_TYPES[kind]}"
+    if kind == "finite_number":
+        return f"{key}: {value} is not finite. Give an ordinary number"
+    if kind == "literal_error":
+        return f"{key}: {value} is not available. Use {context['expected']}"
+    for bound, words in _BOUNDS.items():
+        if bound in context:
+            return f"{key}: {value} is out of range. It must be {words} {context[bound]}"
+    if isinstance(error := context.get("error"), KeyProblem):
+        key = f"{key}.{error.key}".lstrip(".")
+    # The checks that the Python API shares begin their messages with the key.
+    return f"{key}: " + str(error or problem["msg"]).removeprefix(f"{place[-1]}: " if place else "").rstrip(".")
+
+
+def _tables_in(annotation: Any) -> list[type[Table]]:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        return [annotation]
+    return [table for argument in get_args(annotation) for table in _tables_in(argument)]
+
+
+def _table_at(root: type[Table], place: tuple[int | str, ...]) -> type[Table] | None:
+    table: type[Table] | None = root
+    for part in place:
+        if isinstance(part, str):
+            field = table.model_fields.get(part) if table else None
+            table = next(iter(_tables_in(field.annotation)), None) if field else None
+    return table
+
+
+def _homes(table: type[Table], key: str, prefix: str = "") -> list[str]:
+    """The tables below `table` that have this key."""
+    homes = []
+    for name, field in table.model_fields.items():
+        for inner in _tables_in(field.annotation):
+            homes += [prefix + name] * (key in inner.model_fields) + _homes(inner, key, f"{prefix}{name}.")
+    return homes
+
+
+def _suggest(root: type[Table], place: tuple[int | str, ...]) -> str:
+    key, known = str(place[-1]), list((_table_at(root, place[:-1]) or root).model_fields)
+    if homes := _homes(root, key):
+        return f"It belongs in the table {' or '.join(homes)}"
+    guess = "".join(f"Did you mean `{close}`? " for close in get_close_matches(key, known, n=1))
+    return f"{guess}The keys here are: {', '.join(known)}"
