@@ -9,7 +9,7 @@ from functools import partial
 
 from pardyn.dirac.spin import expand, project
 from pardyn.lattice.field import Field
-from pardyn.lattice.kernel import kernel
+from pardyn.lattice.kernel import kernel, unrecorded
 from pardyn.lattice.lattice import Space
 from pardyn.lattice.layout import Parity
 from pardyn.lattice.site import Around, Site
@@ -30,7 +30,8 @@ class Hopping:
         """The transporters on these sites, in their precision."""
         if sites not in self._halves:
             half = self._transporters.on(sites.parity)
-            self._halves[sites] = half if sites.bits == half.space.bits else half.rounded()
+            with unrecorded():
+                self._halves[sites] = half if sites.bits == half.space.bits else half.rounded()
         return self._halves[sites]
 
     def __call__(self, psi: Field, dagger: bool = False) -> Field:

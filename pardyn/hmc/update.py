@@ -15,7 +15,7 @@ from pardyn.lattice.noise import Noise
 
 @dataclass(frozen=True)
 class Level:
-    """One timescale: the `terms` whose forces act on it, and its `steps` of `scheme` for each drift of the level above."""
+    """One timescale: the `terms` whose forces act on it, in `steps` of `scheme` for each drift of the level above."""
 
     terms: Sequence[Term]
     scheme: str = "omelyan"

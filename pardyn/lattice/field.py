@@ -6,14 +6,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pardyn.lattice.kernel import Argument, Neighbours, kernel
+from pardyn.lattice.kernel import kernel
 from pardyn.lattice.lattice import SINGLE, Lattice, Space
+from pardyn.lattice.launch import Argument, Neighbours
 from pardyn.lattice.layout import Integers, Parity
 from pardyn.lattice.memory import Block
 from pardyn.lattice.site import Site
 from pardyn.lattice.stencil import Stencil
-from pardyn.lattice.sums import Sums
+from pardyn.lattice.sums import Sum
 from pardyn.simd.algebra import inner
+from pardyn.simd.program import Routine
 from pardyn.simd.values import Real
 
 Reals = NDArray[np.float64]
@@ -51,7 +53,7 @@ class Field(Argument):
     @classmethod
     def zero(cls, space: Space) -> Self:
         field = cls(space)
-        field.clear()
+        _clear(field)
         return field
 
     @classmethod
@@ -70,9 +72,6 @@ class Field(Argument):
     def around(self, stencil: Stencil) -> Neighbours:
         """This field as a kernel's argument, to be read at the stencil's offsets."""
         return Neighbours(self.space, stencil, self.word, self)
-
-    def clear(self) -> None:
-        self._block.bytes.fill(0)
 
     def copy(self) -> Self:
         """An independent field with the same values."""
@@ -107,7 +106,9 @@ class Field(Argument):
         time = np.broadcast_to(self.space.coordinates()[:, None, None, :, 3], self.space.shape)
         mine = not self.space.is_copy
         terms = [self._data[(time == t) & mine].astype(np.float64) for t in range(self.lattice.shape[3])]
-        return Sums(self.lattice.world, terms)()
+        sums = [Sum(self.lattice.world, values.ctypes.data, values.size) for values in terms]
+        Routine(step for total in sums for step in total.steps).run()
+        return [total.result.value for total in sums]
 
     def read(self) -> Reals:
         """This rank's values as [t, z, y, x, slice, real]; zero on sites that the field does not cover."""
@@ -121,6 +122,11 @@ class Field(Argument):
         space = self.space
         by_site = values.reshape(self.lattice.grid.local_volume, *space.shape[1:3])
         self._data[:] = by_site[space.layout.numbers[space.layout.span(space.parity)]].transpose(0, 2, 3, 1)
+
+
+@kernel
+def _clear(out: Site[Any]) -> None:
+    out.write_reals(0, [out.vector.constant(0.0)] * out.reals)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The halo exchange: pack, send without blocking, and assemble the ghost vectors."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from pardyn.lattice.lattice import Space
 from pardyn.lattice.layout import Integers
 from pardyn.lattice.memory import Block, allocate, table
 from pardyn.lattice.stencil import Connections, Stencil
-from pardyn.simd.program import Program
+from pardyn.simd.program import Program, Step, Words
 from pardyn.simd.values import INDEX, Int, Memory, Vector, loop, word
 
 
@@ -26,7 +27,8 @@ def permutations(lane_orders: Integers, vector: Vector) -> Block:
 @cache
 def _gather_program(vector: Vector) -> Program:
     def body() -> None:
-        field, target, ghosts, field_vectors, stride, starts, pieces, orders = map(word, range(8))
+        slot, target, ghosts, field_vectors, stride, starts, pieces, orders = map(word, range(8))
+        field = Memory(slot).address()
         out, starts_table, pieces_table = Memory(target + INDEX * stride), Memory(starts), Memory(pieces)
         for piece in loop(starts_table.entry(INDEX + 1), starts_table.entry(INDEX)):
             source = Memory(locate(pieces_table.entry(piece * 2), field, field_vectors, ghosts, stride))
@@ -35,7 +37,7 @@ def _gather_program(vector: Vector) -> Program:
                 at = real * vector.bytes
                 out.store(at, order.merge(source.load(at, vector), out.load(at, vector)))
 
-    return Program("gather", "Q" * 8, body)
+    return Program("gather", body)
 
 
 class _Gather:
@@ -57,8 +59,9 @@ class _Gather:
         self._program, self._count = _gather_program(space.vector), len(places)
         self._threads, self._repeats = space.lattice.threads, space.reals * len(space.slices) // 8
 
-    def __call__(self, field: int) -> None:
-        self._program.run([field, *self._words], 0, self._count, self._threads, self._repeats)
+    def step(self, slot: int) -> tuple[Step, Words]:
+        words = Words([slot, *self._words])
+        return self._program.step(words, 0, self._count, self._threads, self._repeats), words
 
 
 class Tables:
@@ -70,6 +73,14 @@ class Tables:
         self.lane_orders = permutations(space.layout.lane_orders(), space.vector)
 
 
+class Transfer(NamedTuple):
+    """The steps that begin and end one exchange, and the words that they read."""
+
+    start: list[Step]
+    finish: list[Step]
+    words: list[Words]
+
+
 class Halo:
     """The ghosts of one field at a time, for one stencil."""
 
@@ -79,14 +90,14 @@ class Halo:
         connections, stride = self.tables.connections, space.bytes // space.shape[0]
         self._outgoing = allocate(len(connections.packed) * stride)
         self.ghosts = allocate((len(connections.packed) + len(connections.assembled)) * stride)
-        self.has_peers = bool(connections.routes)
-        if not self.has_peers:
-            return
-        self._pack = _Gather(space, connections.packed, self._outgoing.address, self.ghosts.address)
-        self._assemble = None
-        if len(connections.assembled):
-            after_received = self.ghosts.address + self._outgoing.bytes.size
-            self._assemble = _Gather(space, connections.assembled, after_received, self.ghosts.address)
+        after_received = self.ghosts.address + self._outgoing.bytes.size
+        self._pack, self._assemble = (
+            _Gather(space, places, target, self.ghosts.address) if len(places) else None
+            for places, target in (
+                (connections.packed, self._outgoing.address),
+                (connections.assembled, after_received),
+            )
+        )
         sends, receives = [], []
         for step, vectors in connections.routes:
             part = slice(vectors.start * stride, vectors.stop * stride)
@@ -94,12 +105,16 @@ class Halo:
             receives.append((lattice.grid.neighbour(lattice.rank, step), self.ghosts.bytes[part]))
         self._exchange = lattice.world.exchange(sends, receives)
 
-    def start(self, field: int) -> None:
-        """Begin to exchange the boundary of the field at this address."""
-        self._pack(field)
-        self._exchange.start()
+    @staticmethod
+    def shared(space: Space, stencil: Stencil, nth: int) -> "Halo":
+        """The halo that all kernels use for the `nth` field that they read through a stencil."""
+        return space.lattice.keep((Halo, space, stencil, nth), lambda: Halo(space, stencil))
 
-    def finish(self, field: int) -> None:
-        self._exchange.wait()
-        if self._assemble:
-            self._assemble(field)
+    def transfer(self, slot: int) -> Transfer:
+        """The exchange for the field whose address will be found at the address `slot`."""
+        pack, assemble = ([gather.step(slot)] if gather else [] for gather in (self._pack, self._assemble))
+        return Transfer(
+            [step for step, _ in pack] + self._exchange.start,
+            self._exchange.wait + [step for step, _ in assemble],
+            [words for _, words in pack + assemble],
+        )

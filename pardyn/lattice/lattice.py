@@ -138,4 +138,4 @@ class Space:
 
     def coordinates(self) -> Integers:
         """Global coordinates [vector, lane, axis]."""
-        return self.layout.coordinates[self.layout.span(self.parity)] + np.array(self.lattice.origin)
+        return self.layout.coordinates[self.layout.span(self.parity)] + np.array(self.lattice.origin, np.int64)

@@ -13,8 +13,9 @@ import numpy as np
 
 from pardyn._errors import InputError
 from pardyn.lattice.field import Field
-from pardyn.lattice.kernel import Word, kernel
+from pardyn.lattice.kernel import kernel
 from pardyn.lattice.lattice import DOUBLE, Space
+from pardyn.lattice.launch import Word
 from pardyn.lattice.layout import site_number
 from pardyn.lattice.site import Site
 from pardyn.simd.functions import cos_sin_turns, log, uniform

@@ -16,7 +16,7 @@ from pardyn.lattice.layout import Integers, Layout, Parity, site_number
 class Stencil:
     """Offsets (x, y, z, t) at which a kernel reads a field. A kernel refers to one by its position, the leg."""
 
-    def __init__(self, offsets: Iterable[Sequence[int]]) -> None:
+    def __init__(self, offsets: Iterable[Sequence[int] | Integers]) -> None:
         self.offsets = np.array(list(offsets), np.int64)
 
     def centres(self, parity: Parity) -> Parity:
@@ -61,7 +61,7 @@ class Connections:
             for leg, offset in enumerate(offsets):
                 steps = site_number((sites + offset) // np.array(layout.shape), grid.ranks[:4])
                 np.put_along_axis(owners[:, leg], lane_orders[table[:, leg] % lanes], steps, axis=1)
-        remote = owners.any(axis=2)
+        remote = np.count_nonzero(owners, axis=2) > 0
         ghosts, ghost_of = np.unique(
             np.column_stack([table[remote] // lanes, owners[remote]]), axis=0, return_inverse=True
         )

@@ -1,5 +1,6 @@
 """The ranks of this job. A process that no MPI launcher started is a world of one, and loads no MPI library."""
 
+import ctypes
 import os
 import sys
 import time
@@ -8,9 +9,10 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from types import TracebackType
-from typing import TYPE_CHECKING, Any, NoReturn, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from pardyn._errors import InputError, PardynError
+from pardyn.simd.program import Step
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -24,12 +26,11 @@ _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "S
 _PATIENCE = 2.0  # seconds that a failing rank waits for the others to fail too
 
 
-class Exchange(Protocol):
-    """A fixed set of non-blocking messages that can be sent again and again."""
+class Exchange:
+    """A fixed set of non-blocking messages: the steps that `start` all of them, and those that `wait` for them."""
 
-    def start(self) -> None: ...
-
-    def wait(self) -> None: ...
+    def __init__(self) -> None:
+        self.start, self.wait = list[Step](), list[Step]()
 
 
 class World:
@@ -45,11 +46,12 @@ class World:
         """Rank 0's value."""
         return value
 
-    def add_up(self, integers: "NDArray[Any]") -> None:
-        """Replace 64-bit integers by their sums over all ranks."""
+    def add_up(self, mine: int, total: int, count: int) -> list[Step]:
+        """The steps that add the 64-bit integers at address `mine` over all ranks, into `total`."""
+        return []
 
     def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> Exchange:
-        raise RuntimeError("a single rank has no peers")
+        return Exchange()
 
     def _affinities(self) -> list[set[str]]:
         return [_cores()]
@@ -96,15 +98,21 @@ def _cores() -> set[str]:
     return {path.read_text() if path.exists() else str(path) for path in siblings}
 
 
-class _PersistentExchange:
+@cache
+def _c_function(mpi: Any, name: str) -> int:
+    """The address of a function of the MPI library that mpi4py has loaded, for compiled code to call."""
+    return int(ctypes.cast(ctypes.CDLL(mpi.__file__)[name], ctypes.c_void_p).value or 0)
+
+
+class _PersistentExchange(Exchange):
     def __init__(self, mpi: Any, requests: list[Any]) -> None:
         self._mpi, self._requests = mpi, requests
-
-    def start(self) -> None:
-        self._mpi.Prequest.Startall(self._requests)
-
-    def wait(self) -> None:
-        self._mpi.Request.Waitall(self._requests)
+        handle = ctypes.c_uint32 if mpi._sizeof(mpi.Request) == 4 else ctypes.c_uint64
+        self._handles = (handle * len(requests))(*(request.handle for request in requests))
+        self._statuses = ctypes.create_string_buffer(len(requests) * mpi._sizeof(mpi.Status))
+        handles, statuses = ctypes.addressof(self._handles), ctypes.addressof(self._statuses)
+        self.start = [(_c_function(mpi, "MPI_Startall"), len(requests), handles)]
+        self.wait = [(_c_function(mpi, "MPI_Waitall"), len(requests), handles, statuses)]
 
     def __del__(self) -> None:
         if not self._mpi.Is_finalized():
@@ -115,6 +123,7 @@ class _PersistentExchange:
 class _MpiWorld(World):
     def __init__(self, mpi: Any) -> None:
         self._mpi, self._comm = mpi, mpi.COMM_WORLD.Dup()
+        self._comm.Set_errhandler(mpi.ERRORS_ARE_FATAL)  # compiled code looks at no return value
         # Of its own, because the other ranks may be inside any operation on the main one.
         self._failures = mpi.COMM_WORLD.Dup()
         self._node = self._comm.Split_type(mpi.COMM_TYPE_SHARED)
@@ -127,14 +136,15 @@ class _MpiWorld(World):
         received: T = self._comm.bcast(value)
         return received
 
-    def add_up(self, integers: "NDArray[Any]") -> None:
-        self._comm.Allreduce(self._mpi.IN_PLACE, [integers, self._mpi.INT64_T])
+    def add_up(self, mine: int, total: int, count: int) -> list[Step]:
+        handles = (self._mpi.INT64_T.handle, self._mpi.SUM.handle, self._comm.handle)
+        return [(_c_function(self._mpi, "MPI_Allreduce"), mine, total, count, *handles)]
 
     def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> Exchange:
         # No tags: every rank starts its exchanges in the same order, and each has one message for a peer.
         requests = [self._comm.Recv_init(buffer, peer, 0) for peer, buffer in receives]
         requests += [self._comm.Send_init(buffer, peer, 0) for peer, buffer in sends]
-        return _PersistentExchange(self._mpi, requests)
+        return _PersistentExchange(self._mpi, requests) if requests else Exchange()
 
     def _affinities(self) -> list[set[str]]:
         return list(self._node.allgather(_cores()))

@@ -67,11 +67,9 @@ class Ensemble:
     def _begin(self) -> tuple[GaugeField, int]:
         """The links, and how many trajectories have passed the Metropolis test so far."""
         self._saved, self._checkpoint_due = self.done, 0.0
-        if self._checkpoint:
-            links = self._checkpoint.read(self.lattice)
-        else:
-            links = build_start(self.run.hmc, self.lattice)
-        if not self._checkpoint or self._checkpoint.run_file != resolved_text(self.run):
+        stored = self._checkpoint
+        links = stored.read(self.lattice) if stored else build_start(self.run.hmc, self.lattice)
+        if not stored or stored.run_file != resolved_text(self.run):
             self.folder.save_checkpoint(links, self.done, self.run)
         return links, self._on_root(
             lambda: sum(bool(row["accepted"] and not row["forced"]) for row in self.folder.rewind(self.done))

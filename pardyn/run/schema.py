@@ -41,7 +41,7 @@ class GaugeTable(Table):
 class FermionTable(Table):
     name: str = ""
     action: Choice[Literal["wilson"]] = "wilson"
-    flavours: float = Field(2, gt=0, le=1000)
+    flavours: float = Field(default=2.0, gt=0, le=1000)
     mass: Annotated[float, Field(ge=-2)] | None = None
     kappa: Annotated[float, Field(gt=0, le=0.25)] | None = None
     boundary: list[Whole] = list(ANTIPERIODIC_IN_TIME)
@@ -78,7 +78,7 @@ class LevelTable(Table):
 class HmcTable(Table):
     trajectories: Count = 100
     thermalisation: Count | None = None
-    length: float = Field(1.0, gt=0)
+    length: float = Field(default=1.0, gt=0)
     steps: PositiveCount = 10
     seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 1
     start: str = "cold"

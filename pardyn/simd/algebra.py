@@ -14,11 +14,10 @@ Part = TypeVar("Part", bound=Value)
 Scalar = Real | float
 
 
-class Linear(Generic[Part]):
+class Linear(Value, Generic[Part]):
     """An element of a real vector space, made of equal parts."""
 
     PART: ClassVar[type[Value]]
-    SIZE: ClassVar[int]
 
     def __init__(self, parts: Iterable[Part]) -> None:
         self.parts = tuple(parts)

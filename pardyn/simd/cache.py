@@ -7,26 +7,19 @@ process compile while the others wait. Where nothing is writable, the function i
 
 import fcntl
 import hashlib
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FunctionType
 from typing import Any
 
+from pardyn._cache import cache_folder
 from pardyn.simd.target import description
-
-
-def cache_folder() -> Path:
-    """`PARDYN_CACHE_DIR`, or `pardyn` in the user's cache folder."""
-    if chosen := os.environ.get("PARDYN_CACHE_DIR"):
-        return Path(chosen).absolute()
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pardyn"
 
 
 @contextmanager
 def _locked_source(name: str, source: str) -> Iterator[Path]:
-    path = cache_folder() / name / "source"
+    path = cache_folder() / "kernels" / name / "source"
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a", encoding="utf-8") as file:
         # Some cluster file systems refuse locks. Numba writes atomically, so that only costs repeated work.

@@ -1,7 +1,7 @@
-"""The Numba side of a kernel: the site loop around a trace, and the threads that share that loop."""
+"""The Numba side of a kernel: the site loop around a trace, the threads that share it, and the player of routines."""
 
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -39,12 +39,18 @@ def compile_loop(name: str, symbol: str, module: str) -> Any:
     return compiled(_site_loop, compiler, name, module, _body=intrinsic(body))
 
 
-def _call_by_address(_: Any, address: Any, words: Any, begin: Any, end: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [_INT] * 3)
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+@cache
+def c_function(function: Callable[..., None], signature: str, parallel: bool = False) -> Any:
+    """An ordinary Numba function, callable from C."""
+    return compiled(function, partial(numba.cfunc, signature, parallel=parallel))
 
-    return numba.void(address, words, begin, end), generate
+
+def _call_by_address(_: Any, address: Any, arguments: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [_INT] * len(arguments))
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), cgutils.unpack_tuple(builder, values[1]))
+
+    return numba.void(address, arguments), generate
 
 
 _call = intrinsic(_call_by_address)
@@ -53,26 +59,22 @@ _call = intrinsic(_call_by_address)
 def _share(address: int, words: int, begin: int, end: int, threads: int) -> None:
     for thread in numba.prange(threads):
         first, last = numba.int64(thread), numba.int64(thread) + 1
-        _call(address, words, begin + (end - begin) * first // threads, begin + (end - begin) * last // threads)
+        _call(address, (words, begin + (end - begin) * first // threads, begin + (end - begin) * last // threads))
 
 
-@cache
-def _compiled_share() -> Any:
-    compiler = partial(numba.njit, "void(int64, int64, int64, int64, int64)", parallel=True, nogil=True)
-    return compiled(_share, compiler)
-
-
-@lru_cache(maxsize=1)  # so Numba is told only when the number changes
-def _use_threads(threads: int) -> None:
+def sharer(threads: int) -> int:
+    """The address of a C function that gives threads equal shares of a compiled loop; at most `threads` wake up."""
     numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+    return int(c_function(_share, "void(int64, int64, int64, int64, int64)", parallel=True).address)
 
 
-def run_threaded(address: int, words: int, begin: int, end: int, threads: int) -> None:
-    """Give each thread an equal share of the compiled loop at `address`."""
-    _use_threads(threads)
-    _compiled_share()(address, words, begin, end, threads)
+def _play(table: Any) -> None:
+    at = 0
+    while table[at]:
+        _call(table[at], (table[at + 1], table[at + 2], table[at + 3], table[at + 4], table[at + 5], table[at + 6]))
+        at += 7
 
 
-def compile_function(function: Callable[..., Any], signature: str) -> Any:
-    """An ordinary Numba function, through the same cache."""
-    return compiled(function, partial(numba.njit, signature, nogil=True))
+def player() -> Any:
+    """A function that makes the C calls in a table: rows of an address and six arguments, up to an address of 0."""
+    return c_function(_play, "void(CPointer(int64))").ctypes

@@ -1,40 +1,60 @@
-"""A traced loop body, compiled and ready to run."""
+"""Compiled work: traced loop bodies, and routines that run several C functions without returning to Python."""
 
 import ctypes
 import hashlib
-import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
+from importlib import import_module
+from typing import Any
 
 from pardyn.simd.trace import tracing
 
+Step = tuple[int, ...]
+"""The address of a C function, and up to six integer or pointer arguments."""
+
 # Starting threads costs a few microseconds, which a loop of fewer instructions than this does not win back.
-_INSTRUCTIONS_PER_THREAD = 20_000
+_INSTRUCTIONS_PER_THREAD = 50_000
+
+
+def _native() -> Any:
+    """Imported late, so that bad input is refused before Numba has loaded."""
+    return import_module("pardyn.simd.native")
+
+
+class Words:
+    """The 64-bit arguments that a traced body reads with `values.word`."""
+
+    def __init__(self, values: Iterable[int]) -> None:
+        values = list(values)
+        self.buffer = (ctypes.c_uint64 * len(values))(*values)
+        self.address = ctypes.addressof(self.buffer)
 
 
 class Program:
-    """`body` traced once, to run for a range of `values.INDEX`.
+    """`body` traced once, to run for a range of `values.INDEX`."""
 
-    `layout` gives the arguments that the body reads with `values.word`, in `struct` letters: Q integer, d double.
-    """
-
-    def __init__(self, name: str, layout: str, body: Callable[[], None]) -> None:
-        from pardyn.simd import native  # late, so that bad input is refused before Numba has loaded
-
+    def __init__(self, name: str, body: Callable[[], None]) -> None:
         with tracing() as trace:
             body()
-        self.name = name
-        self._instructions = len(trace.lines)
+        self.name, self._instructions = name, len(trace.lines)
         symbol = "site_" + hashlib.blake2b(trace.module(name).encode(), digest_size=12).hexdigest()
-        self._loop = native.compile_loop(name, symbol, trace.module(symbol))
-        self._run, self._run_threaded = self._loop.ctypes, native.run_threaded
-        self._pack = struct.Struct(layout).pack_into
-        self._words = (ctypes.c_uint64 * len(layout))()
-        self._address = ctypes.addressof(self._words)
+        self._loop = _native().compile_loop(name, symbol, trace.module(symbol))
 
-    def run(self, words: list[int | float], begin: int, end: int, threads: int = 1, repeats: int = 1) -> None:
-        """Run the body for begin ≤ index < end. `repeats` estimates how often its own `loop`s go round."""
-        self._pack(self._words, 0, *words)
-        if threads > 1 and (end - begin) * repeats * self._instructions >= threads * _INSTRUCTIONS_PER_THREAD:
-            self._run_threaded(self._loop.address, self._address, begin, end, threads)
-        else:
-            self._run(self._address, begin, end)
+    def step(self, words: Words, begin: int, end: int, threads: int = 1, repeats: int = 1) -> Step:
+        """The body for begin ≤ index < end. `repeats` estimates how often its own `loop`s go round."""
+        shares = min(threads, end - begin, (end - begin) * repeats * self._instructions // _INSTRUCTIONS_PER_THREAD)
+        step: Step = (self._loop.address, words.address, begin, end)
+        return (_native().sharer(threads), *step, shares) if shares > 1 else step
+
+
+def function_step(function: Callable[..., None], signature: str, *arguments: int) -> Step:
+    """A call of a Numba function that uses nothing from outside its own file."""
+    return _native().c_function(function, signature).address, *arguments
+
+
+class Routine:
+    """Steps to `run` in order. Whoever makes one keeps alive the memory that they point to."""
+
+    def __init__(self, steps: Iterable[Step]) -> None:
+        table = [word for step in steps for word in (*step, 0, 0, 0, 0, 0, 0)[:7]]
+        self.run: Callable[[], None] = partial(_native().player(), (ctypes.c_int64 * (len(table) + 1))(*table))

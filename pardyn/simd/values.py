@@ -5,10 +5,11 @@ written. A lane's result therefore depends neither on the vector width nor on it
 """
 
 import struct
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Generic, Protocol, Self, TypeVar
+from typing import ClassVar, Generic, Self, TypeVar, final
 
 from pardyn.simd.target import has_feature
 from pardyn.simd.trace import allocate, call, emit, perform
@@ -44,11 +45,24 @@ def _broadcast(name: str, element: str, lanes: int) -> str:
     return emit(f"shufflevector <1 x {element}> {first}, <1 x {element}> poison, <{lanes} x i32> zeroinitializer")
 
 
-class Real:
+class Value(ABC):
+    """Anything made of `SIZE` traced reals: a real, a complex number, a colour vector or matrix."""
+
+    SIZE: ClassVar[int]
+
+    @classmethod
+    @abstractmethod
+    def from_reals(cls, reals: Iterator["Real"]) -> Self: ...
+
+    @abstractmethod
+    def reals(self) -> list["Real"]: ...
+
+
+@final
+class Real(Value):
     """A vector of reals."""
 
-    __slots__ = ("name", "vector")
-    SIZE: ClassVar[int] = 1
+    SIZE = 1
 
     def __init__(self, name: str, vector: Vector) -> None:
         self.name, self.vector = name, vector
@@ -175,17 +189,6 @@ class Int:
         return Int.of(self, vector.lanes).as_double().rounded(vector.bits)
 
 
-class Value(Protocol):
-    """Anything made of `SIZE` traced reals: a real, a complex number, a colour vector or matrix."""
-
-    SIZE: ClassVar[int]
-
-    @classmethod
-    def from_reals(cls, reals: Iterator[Real]) -> Self: ...
-
-    def reals(self) -> list[Real]: ...
-
-
 V = TypeVar("V", bound=Value)
 
 
@@ -224,6 +227,10 @@ class Memory:
 
     def store(self, offset: Int | int, value: Real) -> None:
         perform(f"store {value.vector.llvm} {value.name}, ptr {self._at(offset)}, align {value.vector.bytes}")
+
+    def address(self) -> Int:
+        """The address that is stored here."""
+        return Int(emit(f"load i64, ptr {self._pointer}"))
 
     def entry(self, index: Int | int) -> Int:
         """Element `index` of a table of 32-bit integers."""

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from pardyn._errors import InputError, RunError, require_between
 from pardyn.lattice.field import Field
-from pardyn.lattice.kernel import kernel
+from pardyn.lattice.kernel import Recording, kernel
 from pardyn.lattice.lattice import DOUBLE, SINGLE
 from pardyn.lattice.site import Site
 from pardyn.simd.algebra import inner
@@ -22,7 +22,7 @@ class PositiveOperator(Protocol):
     """A positive Hermitian A, which acts in the precision of its argument."""
 
     def __call__(self, x: Field, /) -> tuple[Field, float]:
-        """Ax and x†Ax."""
+        """Ax and x†Ax, by kernel calls alone, so that a solver can make a `Recording` of them."""
 
 
 class CG:
@@ -74,13 +74,15 @@ class CG:
         """
         x, rr = Field.zero(r.space), r.norm2()
         p.add(r, 1 - r.dot(p) / rr)  # restores r†p = r†r for the recomputed residual
+        product = Recording(operator, p)
+        ap, pap = product.result
+        update_residual = _update_residual.bind(r, ap, numbers=1)
+        update_solution_and_direction = _update_solution_and_direction.bind(x, p, r, numbers=2)
         while rr > goal and self.iterations < limit:
-            ap, pap = operator(p)
-            if _finite(pap) <= 0:
-                raise RunError("CG met an operator that is singular or not positive. Check the fermion mass.")
-            alpha = rr / pap
-            rr, previous = _update_residual(r, ap, -alpha), rr
-            _update_solution_and_direction(x, p, r, alpha, rr / previous)
+            product.run()
+            alpha = rr / _positive(pap.value)
+            rr, previous = update_residual(-alpha), rr
+            update_solution_and_direction(alpha, rr / previous)
             self.iterations += 1
         return x, rr
 
@@ -98,6 +100,12 @@ def _finite(value: float) -> float:
     if not isfinite(value):
         raise RunError("CG met a NaN or an infinity. If the molecular dynamics has blown up, use more steps.")
     return value
+
+
+def _positive(form: float) -> float:
+    if _finite(form) <= 0:
+        raise RunError("CG met an operator that is singular or not positive. Check the fermion mass.")
+    return form
 
 
 @kernel

@@ -1,0 +1,163 @@
+"""From a kernel's body and the forms of its arguments to the C calls that run it.
+
+The words of a call are its arguments, then (slices, site order, terms of the sum), then four for each halo.
+"""
+
+import ctypes
+import struct
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+from pardyn.lattice.halo import Halo
+from pardyn.lattice.lattice import Lattice, Space
+from pardyn.lattice.memory import allocate
+from pardyn.lattice.site import Around, Site
+from pardyn.lattice.stencil import Stencil
+from pardyn.lattice.sums import Sum
+from pardyn.simd.program import Program, Routine, Words
+from pardyn.simd.values import INDEX, Int, Memory, Real, loop, word
+
+Options = dict[str, Hashable]
+
+
+class Argument:
+    """One 64-bit `word` for the kernel, and the `form` that tells how to trace it."""
+
+    form: Any
+    word: int
+
+
+class Word(Argument):
+    """An unsigned 64-bit integer."""
+
+    def __init__(self, value: int) -> None:
+        self.form, self.word = Word, value
+
+
+class Reach(NamedTuple):
+    """The form of a field that is read through a stencil."""
+
+    space: Space
+    stencil: Stencil
+
+    @property
+    def lattice(self) -> Lattice:
+        return self.space.lattice
+
+
+class Neighbours(Argument):
+    def __init__(self, space: Space, stencil: Stencil, address: int, owner: object) -> None:
+        self.form, self.word, self._owner = Reach(space, stencil), address, owner
+
+
+def _domain(forms: Sequence[Any]) -> Space:
+    """The space whose sites, slices and precision a kernel with these arguments runs over."""
+    reaches = [form for form in forms if isinstance(form, Reach)]
+    spaces = [form for form in forms if isinstance(form, Space)]
+    spaces += [space.on(stencil.centres(space.parity)) for space, stencil in reaches]
+    domain = max(spaces, key=lambda space: space.ls or 0).in_precision(max(space.bits for space in spaces))
+    for space in spaces:
+        if (
+            space.lattice is not domain.lattice
+            or space.parity is not domain.parity
+            or space.ls not in (None, domain.ls)
+        ):
+            raise ValueError("a kernel's fields must be on the same sites of the same lattice")
+    if any(reach.space.bits != domain.bits or reach.stencil is not reaches[0].stencil for reach in reaches):
+        raise ValueError("a kernel reads neighbours through one stencil, and in its own precision")
+    return domain
+
+
+def _signature(form: Any) -> Hashable:
+    """What the trace depends on."""
+    if isinstance(form, Reach):
+        return _signature(form.space), len(form.stencil.offsets)
+    return (form.kind, form.count, form.vector, form.ls is None) if isinstance(form, Space) else form
+
+
+def _view(forms: Sequence[Any], position: int, domain: Space, site: Int, s: Int) -> object:
+    """What the body sees of one argument."""
+    form, vector, slices = forms[position], domain.vector, word(len(forms))
+    if form is float:
+        return word(position).spread_double(vector)
+    if form is Word:
+        return word(position)
+    space = form.space if isinstance(form, Reach) else form
+    if space.ls is None:
+        s, slices = Int.of(0), Int.of(1)
+    if isinstance(form, Reach):
+        first = len(forms) + 3 + 4 * sum(isinstance(earlier, Reach) for earlier in forms[:position])
+        words = [word(number) for number in (position, *range(first, first + 4))]
+        return Around(space, len(form.stencil.offsets), site, s, slices, words)
+    # A single-precision vector may hold the sites of several double-precision ones.
+    parts = space.vector.lanes // vector.lanes
+    offset = ((site // parts * slices + s) * (space.reals * parts) + site % parts) * (space.vector.bytes // parts)
+    return Site(space, vector, word(position) + offset, s)
+
+
+class Programs:
+    """The compiled forms of one body. Lattices with the same vector types share them."""
+
+    def __init__(self, body: Callable[..., Real | None]) -> None:
+        self._body = body
+        self._compiled: dict[Hashable, tuple[Program, bool]] = {}
+
+    def get(self, domain: Space, forms: Sequence[Any], options: Options) -> tuple[Program, bool]:
+        """The program, and whether it leaves terms to be summed."""
+        key, has_sum = (*map(_signature, forms), *options.items()), False
+
+        def trace() -> None:
+            nonlocal has_sum
+            slices, order, terms = (word(len(forms) + number) for number in range(3))
+            site = Memory(order).entry(INDEX) if any(isinstance(form, Reach) for form in forms) else INDEX
+            for s in loop(slices) if domain.ls else [Int.of(0)]:
+                term = self._body(*(_view(forms, at, domain, site, s) for at in range(len(forms))), **options)
+                if term is not None:
+                    has_sum = True
+                    Memory(terms).store((site * slices + s) * (8 * domain.vector.lanes), term.rounded(64))
+
+        if key not in self._compiled:
+            self._compiled[key] = Program(self._body.__name__, trace), has_sum
+        return self._compiled[key]
+
+
+class Launch:
+    """A kernel made ready for arguments of given forms on one lattice."""
+
+    def __init__(self, programs: Programs, forms: Sequence[Any], options: Options) -> None:
+        self.domain = domain = _domain(forms)
+        self.program, self.has_sum = programs.get(domain, forms, options)
+        self.pack = struct.Struct("".join("d" if form is float else "Q" for form in forms)).pack_into
+        reaches = [(position, form) for position, form in enumerate(forms) if isinstance(form, Reach)]
+        self.halos = {position: Halo.shared(*reach, nth) for nth, (position, reach) in enumerate(reaches)}
+
+        sites, slices, _, lanes = domain.shape
+        self.terms = allocate(8 * sites * slices * lanes * self.has_sum)
+        tables = [halo.tables for halo in self.halos.values()]
+        self.interior = tables[0].connections.interior if tables else sites
+        self.words = [*[0] * len(forms), slices, tables[0].order.address if tables else 0, self.terms.address]
+        for halo in self.halos.values():
+            self.words += [sites, halo.ghosts.address, halo.tables.neighbours.address, halo.tables.lane_orders.address]
+        self.direct, self.spare = Call(self), list[Call]()
+
+
+class Call:
+    """The steps of one launch: send the halos, do the interior, receive, do the boundary, sum."""
+
+    def __init__(self, launch: Launch) -> None:
+        domain, self.words = launch.domain, Words(launch.words)
+        sites, slices = domain.shape[:2]
+        self._transfers = [halo.transfer(self.words.address + 8 * at) for at, halo in launch.halos.items()]
+        interior, boundary = (
+            [launch.program.step(self.words, begin, end, domain.lattice.threads, slices)] if end > begin else []
+            for begin, end in ((0, launch.interior), (launch.interior, sites))
+        )
+        self.steps = [step for transfer in self._transfers for step in transfer.start] + interior
+        self.steps += [step for transfer in self._transfers for step in transfer.finish] + boundary
+        self.result = ctypes.c_double()
+        if launch.has_sum:
+            count = 0 if domain.is_copy else launch.terms.bytes.size // 8
+            self._sum = Sum(domain.lattice.world, launch.terms.address, count, domain.bits)
+            self.steps += self._sum.steps
+            self.result = self._sum.result
+        self.run = Routine(self.steps).run
