@@ -59,7 +59,7 @@ class Hopping:
         for parity in (Parity.EVEN, Parity.ODD):
             here, there = parity.value, parity.opposite.value
             neighbours = left[there].around(NEAREST), right[there].around(NEAREST)
-            _add_derivative(
+            _hop_derivative(
                 force.on(parity), self._transporters.on(parity), left[here], right[here], *neighbours, weight
             )
 
@@ -98,7 +98,7 @@ def _hop_and_add(
 
 
 @kernel
-def _add_derivative(
+def _hop_derivative(
     force: Site[Algebra],
     links: Site[ColourMatrix],
     left: Spinor,

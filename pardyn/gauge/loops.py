@@ -22,7 +22,7 @@ class Loop:
 
     def deficit(self, links: GaugeField) -> float:
         """Σ (1 − Re tr/3) over all loops."""
-        total: float = _deficit(links.around(self._closed.stencil), paths=self._closed)
+        total: float = _loop_deficit(links.around(self._closed.stencil), paths=self._closed)
         return total * (self.per_site / 12)
 
     def mean(self, links: GaugeField) -> float:
@@ -31,7 +31,7 @@ class Loop:
 
     def add_force(self, force: Field, links: GaugeField, weight: float) -> None:
         """force += weight · TA(U · staples)/6, the derivative of weight · `deficit`."""
-        _add_force(force, links, links.around(self._staples.stencil), weight / 6, staples=self._staples)
+        _loop_force(force, links, links.around(self._staples.stencil), weight / 6, staples=self._staples)
 
 
 PLAQUETTE = Loop("mnMN", 6, ("nMN", "NMn"))
@@ -39,7 +39,7 @@ RECTANGLE = Loop("mmnMMN", 12, ("mnMMN", "mNMMn", "nMMNm", "NMMnm", "nnMNN", "NN
 
 
 @kernel
-def _deficit(links: Around[ColourMatrix], *, paths: Paths) -> Real:
+def _loop_deficit(links: Around[ColourMatrix], *, paths: Paths) -> Real:
     total = Cell(links.vector.constant(0.0))
     for mu in loop(4):
         for other in loop(3):
@@ -49,7 +49,7 @@ def _deficit(links: Around[ColourMatrix], *, paths: Paths) -> Real:
 
 
 @kernel
-def _add_force(
+def _loop_force(
     force: Site[Algebra], links: Site[ColourMatrix], around: Around[ColourMatrix], weight: Real, *, staples: Paths
 ) -> None:
     for mu in loop(4):

@@ -59,7 +59,7 @@ def _nested(levels: Sequence[tuple[Scheme, int]], level: int, time: float) -> It
         for stage, kick in enumerate(scheme.kicks):
             if stage:
                 yield from _nested(levels, level + 1, scheme.drifts[stage - 1] * step)
-            yield Kick(level, kick * step, scheme.gradient * step**2 if stage == middle else 0.0)
+            yield Kick(level, kick * step, scheme.gradient * step * step if stage == middle else 0.0)
 
 
 def schedule(levels: Sequence[tuple[Scheme, int]], length: float) -> Iterator[Drift | Kick]:

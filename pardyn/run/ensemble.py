@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from time import perf_counter
 
-from pardyn._errors import RunError
+from pardyn._errors import InputError, RunError
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.traces import plaquette
 from pardyn.io.gauge_files import AnyPath, open_gauge_file
@@ -35,7 +35,10 @@ class Ensemble:
         self._checkpoint = self._on_root(lambda: self.folder.inspect(run))
         self.done = self._checkpoint.trajectory if self._checkpoint else 0
         if not self._checkpoint and run.hmc.starts_from_file:
-            open_gauge_file(run.hmc.start, self.lattice.world, self.lattice.shape)
+            try:
+                open_gauge_file(run.hmc.start, self.lattice.world, self.lattice.shape)
+            except InputError as error:
+                raise InputError(f"hmc.start (cold, hot or a gauge file): {error}") from None
 
     def trajectories(self) -> Iterator[Record]:
         """Do the rest of the run, and yield each row of the history once it is recorded."""

@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+MPIRUN := $(BIN)/mpirun --allow-run-as-root --oversubscribe
+
+.PHONY: run install test lint validate bench
+
+run: install
+	mkdir -p out
+	test -f out/wilson.toml || $(BIN)/pardyn example wilson > out/wilson.toml
+	$(MPIRUN) -n 2 $(BIN)/pardyn run out/wilson.toml --out out/wilson
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[openmpi,test,lint]"
+	touch $@
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: install
+	$(BIN)/pytest -m validate --numprocesses auto --dist worksteal -rP
+
+bench: install
+	$(BIN)/pardyn bench --threads 1 --shape 8,8,8,8
+	$(BIN)/pardyn bench --threads 1 --shape 16,16,16,16
+	$(MPIRUN) -n 2 $(BIN)/pardyn bench --threads 1 --shape 16,16,16,16
+	$(BIN)/python bench/trajectory.py
+	$(BIN)/python bench/resources.py

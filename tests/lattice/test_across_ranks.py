@@ -1,0 +1,86 @@
+"""Every lattice feature gives the same bits on a grid of ranks as on one rank."""
+
+import numpy as np
+import pytest
+
+import pardyn
+from pardyn.dirac.wilson import Wilson
+from pardyn.gauge.links import algebra_space
+from pardyn.lattice.field import Field
+from pardyn.lattice.layout import Parity
+from pardyn.lattice.noise import Noise
+from pardyn.lattice.world import World, world
+from pardyn.simd.algebra import ColourVector
+from tests.launch import ROOT, python
+
+# By number of ranks: (shape, grid), down to local extents of 2 and with lanes across the split axes.
+GRIDS = {
+    3: [((6, 4, 2, 4), (3, 1, 1, 1)), ((4, 4, 4, 12), (1, 1, 1, 3)), ((4, 2, 6, 4), (1, 1, 1, 1, 3))],
+    4: [
+        ((4, 4, 2, 2), (2, 2, 1, 1)),
+        ((2, 6, 8, 16), (1, 1, 2, 2)),
+        ((12, 2, 6, 12), (2, 1, 1, 2)),
+        ((4, 8, 4, 4), (1, 4, 1, 1)),
+        ((4, 4, 4, 8), (1, 1, 1, 2, 2)),
+    ],
+}
+
+
+@pytest.mark.parametrize("ranks", GRIDS)
+def test_under_mpirun(ranks):
+    outcome = python(
+        "-m", "pytest", "--with-mpi", "-m", "mpi", "-qx", "-p", "no:cacheprovider", __file__, ranks=ranks, cwd=ROOT
+    )
+    assert outcome.status == 0, outcome.out
+    assert outcome.out.count(f"{len(GRIDS[ranks]) * len(FEATURES)} passed") == ranks
+
+
+def noise_and_sums(links):
+    x, y = (Noise(3, n).gaussian(links.lattice.space(ColourVector, 4, ls=5)) for n in (1, 2))
+    return x, x.dot(y), x.rounded().norm2(), y.sums_by_time(), links.norm2(), links.sums_by_time()
+
+
+def gauge_loops(links):
+    force = Field.zero(algebra_space(links.lattice))
+    pardyn.GaugeAction(2.0, "iwasaki").add_force(force, links, 1.0)
+    links.drift(force, 0.7)
+    return force, links, *(f(links) for f in (pardyn.plaquette, pardyn.rectangle, pardyn.link_trace, pardyn.polyakov))
+
+
+def hopping_terms(links):
+    hopping = Wilson(mass=0.1, boundary=(-1, 1, -1, -1)).on(links).hopping
+    spaces = [
+        links.lattice.space(ColourVector, 4, Parity.ODD, bits, ls) for bits, ls in ((64, None), (32, None), (64, 5))
+    ]
+    return [hopping(Noise(1, 1).gaussian(space)) for space in spaces]
+
+
+def solves_and_fermion_force(links):
+    term, force = pardyn.TwoFlavour(Wilson(mass=0.5), "q"), Field.zero(algebra_space(links.lattice))
+    term.refresh(links, Noise(1, 1))
+    term.add_force(force, links, 1.0)
+    return force, term.value(links), term.iterations
+
+
+def accepts_and_rejects(links):
+    hmc = pardyn.HMC([pardyn.Level([pardyn.GaugeAction(1.0)], "leapfrog", 2)])
+    results = [hmc.update(links, trajectory) for trajectory in range(24)]
+    assert len({result.accepted for result in results}) == 2
+    return links, results
+
+
+FEATURES = [noise_and_sums, gauge_loops, hopping_terms, solves_and_fermion_force, accepts_and_rejects]
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize(("shape", "ranks"), GRIDS.get(world().size, []))
+def test_same_bits_as_one_rank(feature, shape, ranks):
+    split, whole = pardyn.Lattice(shape, ranks), pardyn.Lattice(shape, _world=World())
+    mine = tuple(slice(at, at + n) for at, n in zip(split.origin, split.grid.local_shape, strict=True))[::-1]
+    found, expected = (feature(pardyn.GaugeField.hot(lattice, seed=5)) for lattice in (split, whole))
+    for a, b in zip(found, expected, strict=True):
+        if isinstance(a, Field):
+            assert np.array_equal(a.read(), b.read()[mine][:, :, :, :, a.space.slices])
+        else:
+            assert a == b

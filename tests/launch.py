@@ -1,0 +1,102 @@
+"""Running pardyn as a user does, and reading what it leaves."""
+
+import contextlib
+import csv
+import io
+import json
+import os
+import signal
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+
+from pardyn.cli.main import main
+
+BIN = Path(sys.executable).parent
+ROOT = Path(__file__).parents[1]
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+def cli(*arguments):
+    """The command line, in this process."""
+    out, err, status = io.StringIO(), io.StringIO(), 0
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err), warnings.catch_warnings():
+        warnings.simplefilter("always")
+        try:
+            main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+    return Outcome(status, out.getvalue(), err.getvalue())
+
+
+def refused(outcome, *words, status=2):
+    """Whether there is just one message, and it has all the words."""
+    assert outcome.status == status, outcome
+    assert outcome.err.count("pardyn: error") == 1, outcome.err
+    assert "Traceback" not in outcome.err
+    assert all(word in outcome.err for word in words), outcome.err
+    return True
+
+
+def start(*arguments, ranks=1, env=None, cwd=None):
+    """Python with these arguments, in a process group of its own."""
+    command = [sys.executable, *map(str, arguments)]
+    if ranks > 1:
+        options = ["--allow-run-as-root", "--oversubscribe", "--mca", "mpi_yield_when_idle", "1", "--bind-to", "none"]
+        command = [BIN / "mpirun", *options, "-n", str(ranks), *command]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)} | (env or {})
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, env=environment, cwd=cwd, text=True, start_new_session=True, **pipes)
+
+
+def kill(process):
+    """kill -9 for a process and its ranks, which mpirun puts in groups of their own."""
+    children = Path(f"/proc/{process.pid}/task").glob("*/children")
+    for pid in [*(int(pid) for listed in children for pid in listed.read_text().split()), process.pid]:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+    process.communicate()
+
+
+def finish(process, timeout=400):
+    try:
+        out, err = process.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        kill(process)
+        raise
+    return Outcome(process.returncode, out, err)
+
+
+def python(*arguments, **options):
+    return finish(start(*arguments, **options))
+
+
+def pardyn_process(*arguments, **options):
+    return python("-m", "pardyn", *arguments, **options)
+
+
+def history(folder):
+    with (folder / "history.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def chain(folder):
+    """All that must not depend on ranks, threads or restarts."""
+    with h5py.File(folder / "checkpoint.h5") as file:
+        links = file["links"][...].tobytes()
+    rows = [{name: cell for name, cell in row.items() if name != "seconds"} for row in history(folder)]
+    measurements = folder / "measurements.jsonl"
+    return rows, measurements.read_text() if measurements.exists() else "", links

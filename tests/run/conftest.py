@@ -1,0 +1,40 @@
+import pytest
+
+SMALL = """\
+[lattice]
+shape = [4, 4, 4, 4]
+
+[gauge]
+action = "wilson"
+beta = 5.6
+
+[[fermion]]
+name = "light"
+action = "wilson"
+flavours = 2
+kappa = 0.125
+
+[hmc]
+trajectories = 6
+thermalisation = 2
+length = 1.0
+steps = 4
+save_every = 3
+start = "cold"
+
+[measure]
+every = 2
+observables = ["pion"]
+tolerance = 1e-6
+"""
+
+
+@pytest.fixture
+def run_file(tmp_path):
+    (tmp_path / "run.toml").write_text(SMALL)
+    return tmp_path / "run.toml"
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "résultats 1"

@@ -1,0 +1,92 @@
+"""One seed gives one chain, bit for bit, however the run is laid out or interrupted."""
+
+import platform
+import time
+
+import pytest
+
+import pardyn
+from tests.launch import chain, history, kill, pardyn_process, refused, start
+
+RUN = """
+[lattice]
+shape = [4, 8, 12, 16]
+[gauge]
+action = "iwasaki"
+beta = 2.1
+[[fermion]]
+name = "q"
+mass = 1.0
+[hmc]
+trajectories = 4
+length = 0.2
+start = "hot"
+save_every = 2
+[[hmc.level]]
+scheme = "force-gradient"
+forces = ["q"]
+[[hmc.level]]
+scheme = "leapfrog"
+forces = ["gauge"]
+[measure]
+every = 4
+tolerance = 1e-3
+"""
+
+
+@pytest.fixture(scope="module")
+def run_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("same chain") / "run.toml"
+    path.write_text(RUN)
+    return path
+
+
+@pytest.fixture(scope="module")
+def on_one_rank(run_file):
+    pardyn.generate(run_file, run_file.parent / "out", threads=1)
+    assert any(row["accepted"] == "1" for row in history(run_file.parent / "out"))
+    return chain(run_file.parent / "out")
+
+
+@pytest.mark.parametrize(
+    ("ranks", "options"),
+    [
+        (2, "--ranks 2,1,1,1"),
+        (2, "--ranks 1,2,1,1"),
+        (2, "--ranks 1,1,2,1"),
+        (2, "--ranks 1,1,1,2"),
+        (3, ""),
+        (4, "--ranks 2,1,2,1"),
+        (1, "--threads 2"),
+    ],
+)
+def test_ranks_and_threads(run_file, out, on_one_rank, ranks, options):
+    outcome = pardyn_process("run", run_file, "--out", out, *options.split(), ranks=ranks)
+    assert outcome.status == 0, outcome.err
+    assert outcome.out.count("trajectory 1/4") == 1
+    assert chain(out) == on_one_rank
+
+
+def test_kill_and_resume_on_other_ranks(run_file, out, on_one_rank):
+    job = start("-m", "pardyn", "run", run_file, "--out", out, ranks=2)
+    deadline = time.monotonic() + 300
+    while not (out / "configs" / "000002.h5").exists() and job.poll() is None and time.monotonic() < deadline:
+        time.sleep(0.002)
+    kill(job)
+    assert 2 <= len(history(out)) < 4
+    assert pardyn_process("run", run_file, "--out", out, ranks=3).status == 0
+    assert chain(out) == on_one_rank
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 features")
+def test_narrow_vectors_without_a_native_permutation(run_file, out, on_one_rank):
+    narrow = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "+sse4.2,+avx,+fma"}
+    assert pardyn_process("run", run_file, "--out", out, env=narrow).status == 0
+    assert chain(out) == on_one_rank
+
+
+def test_errors_come_once(run_file, out):
+    assert refused(pardyn_process("run", run_file, "--out", out, ranks=5), "5 ranks", "1, 2, 3, 4, 6")
+    outcome = pardyn_process("run", run_file, "--out", out, "--set", "hmc.max_iterations=2", ranks=2)
+    assert refused(outcome, "trajectory 1", "CG", status=1)
+    assert pardyn.read_links(out / "checkpoint.h5").lattice.shape == (4, 8, 12, 16)

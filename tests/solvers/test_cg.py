@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+import pardyn
+from pardyn import CG, RunError
+from pardyn.lattice.field import Field
+from pardyn.lattice.kernel import kernel
+from pardyn.lattice.noise import Noise
+from pardyn.simd.values import Real
+
+LINE = pardyn.Lattice((4, 4, 4, 4)).space(Real, 1)
+
+
+@pytest.fixture
+def system(formula_links):
+    m = pardyn.Wilson(mass=-0.7).on(formula_links)
+    return m.normal, Noise(1, 1).gaussian(m.space)
+
+
+def residual(operator, solution, source):
+    return np.linalg.norm(operator(solution)[0].read() - source.read()) / np.linalg.norm(source.read())
+
+
+@pytest.mark.parametrize("precision", ["mixed", "double"])
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-8, 1e-14])
+@pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
+def test_true_residual(system, precision, tolerance, scale):
+    operator, source = system
+    source.assign(source, scale)
+    assert tolerance / 10 < residual(operator, CG(tolerance, precision)(operator, source), source) <= tolerance
+
+
+def test_reliable_updates_cost_few_iterations(system):
+    mixed, double = CG(1e-12, "mixed"), CG(1e-12, "double")
+    mixed(*system), double(*system)
+    assert mixed.iterations < 1.1 * double.iterations
+
+
+def test_zero_source(system):
+    operator, source = system
+    assert CG(1e-10)(operator, Field.zero(source.space)).norm2() == 0
+
+
+@kernel
+def _multiply(out, diagonal, x):
+    out[0] = diagonal[0] * x[0]
+    return out[0] * x[0]
+
+
+def diagonal_operator(in_double, in_single):
+    diagonals = {bits: Field(LINE.in_precision(bits)) for bits in (64, 32)}
+    diagonals[64].write(in_double), diagonals[32].write(in_single)
+
+    def operator(x):
+        out = Field(x.space)
+        return out, _multiply(out, diagonals[x.space.bits], x)
+
+    return operator
+
+
+def test_mixed_goes_over_to_double_when_single_is_not_good_enough():
+    diagonal, source = np.linspace(1, 50, 256), Noise(1, 1).gaussian(LINE)
+    solution = CG(1e-12)(diagonal_operator(diagonal, diagonal[::-1]), source)
+    assert np.allclose(solution.read().ravel(), source.read().ravel() / diagonal, rtol=0, atol=1e-10)
+
+
+def test_failures_are_errors(system):
+    operator, source = system
+    with pytest.raises(RunError, match="stagnates"):
+        CG(1e-19)(operator, source)
+    with pytest.raises(RunError, match="after 5 iterations"):
+        CG(1e-10, max_iterations=5)(operator, source)
+    for entry, cause in ((-1.0, "not positive"), (np.nan, "NaN")):
+        with pytest.raises(RunError, match=cause):
+            CG(1e-10)(diagonal_operator(*[np.full(256, entry)] * 2), Noise(1, 1).gaussian(LINE))
