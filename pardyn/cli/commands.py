@@ -11,6 +11,7 @@ from typer import Argument, Option
 from pardyn._errors import InputError, require_between
 from pardyn._version import __version__
 from pardyn.cli import output
+from pardyn.cli.approx import approx
 from pardyn.lattice.world import world
 
 app = typer.Typer(
@@ -159,3 +160,6 @@ def bench(
 
     lattice = Lattice(_integers("--shape", shape), _ranks(ranks), threads)
     output.result(run_bench(lattice, require_between("--seconds", seconds, 0)), json, output.bench)
+
+
+app.command(epilog="Example: pardyn approx --power -1/2 --interval 0.003 1 --degree 3")(approx)
