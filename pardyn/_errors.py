@@ -1,6 +1,7 @@
 """The errors that users see as a message, not as a traceback. Every rank raises them together."""
 
 import math
+from numbers import Integral
 
 
 class PardynError(Exception):
@@ -20,4 +21,10 @@ def require_between(name: str, value: float, low: float, high: float = math.inf)
     if not low < value < high:
         limits = [f"{word} {limit:g}" for word, limit in (("above", low), ("below", high)) if math.isfinite(limit)]
         raise InputError(f"{name}: {value} is out of range. Use a finite number {' and '.join(limits)}".strip() + ".")
+    return value
+
+
+def require_count(name: str, value: int, least: int) -> int:
+    if not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name}: {value!r} is out of range. Use a whole number, {least} or more.")
     return value

@@ -3,21 +3,21 @@
 from math import inf
 
 from pardyn._errors import InputError, require_between
+from pardyn.actions.term import Term
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.loops import PLAQUETTE, RECTANGLE
 from pardyn.lattice.field import Field
-from pardyn.lattice.noise import Noise
 
 C1 = {"wilson": 0.0, "symanzik": -1 / 12, "iwasaki": -0.331, "dbw2": -1.4067}
 
 
-class GaugeAction:
+class GaugeAction(Term):
     """S = β [(1 − 8c₁) Σ_plaquettes (1 − Re tr/3) + c₁ Σ_rectangles (1 − Re tr/3)].
 
     `action` names c₁: "wilson" (the default), "symanzik", "iwasaki" or "dbw2". Or give `c1` itself.
     """
 
-    name, iterations = "gauge", 0
+    name = "gauge"
 
     def __init__(self, beta: float, action: str | None = None, *, c1: float | None = None) -> None:
         if action is not None and action not in C1:
@@ -29,9 +29,6 @@ class GaugeAction:
         self.beta = require_between("beta", beta, -inf)
         self.c1 = C1[action or "wilson"] if c1 is None else require_between("c1", c1, -inf)
         self._loops = [(PLAQUETTE, beta * (1 - 8 * self.c1))] + ([(RECTANGLE, beta * self.c1)] if self.c1 else [])
-
-    def refresh(self, links: GaugeField, noise: Noise) -> float:
-        return self.value(links)
 
     def value(self, links: GaugeField) -> float:
         return sum(coupling * loop.deficit(links) for loop, coupling in self._loops)

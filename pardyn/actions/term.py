@@ -1,26 +1,54 @@
 """What HMC asks of each term of the action."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import sqrt
 
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 from pardyn.lattice.noise import Noise
 
 
-class Term(Protocol):
-    @property
-    def name(self) -> str:
-        """Unique among the terms of one HMC: it selects the term's random numbers."""
+@dataclass
+class Tally:
+    """One force over one trajectory: solver iterations, and the norms of its first evaluation.
+
+    `l2` is the root mean square and `linf` the largest of |F| = ⟨F,F⟩^½ on a link.
+    """
+
+    iterations: int = 0
+    l2: float | None = None
+    linf: float | None = None
+
+    def add(self, force: Field, weight: float, add_force: Callable[[Field, float], None]) -> None:
+        """`add_force(force, weight)`, by way of a field of its own if the norms are still to be taken."""
+        if self.l2 is not None:
+            add_force(force, weight)
+            return
+        alone = Field.zero(force.space)
+        add_force(alone, 1.0)
+        self.l2, self.linf = sqrt(alone.norm2() / (4 * force.lattice.volume)), sqrt(alone.largest_norm2())
+        force.add(alone, weight)
+
+
+class Term(ABC):
+    name: str
+    """Unique among the terms of one HMC: it selects the term's random numbers."""
 
     @property
     def iterations(self) -> int:
-        """Solver iterations so far."""
+        """The count of its solvers, which other terms may share."""
+        return 0
 
     def refresh(self, links: GaugeField, noise: Noise) -> float:
         """Draw the term's own fields from their distribution on these links, and return S."""
+        return self.value(links)
 
+    @abstractmethod
     def value(self, links: GaugeField) -> float:
         """S."""
 
+    @abstractmethod
     def add_force(self, force: Field, links: GaugeField, weight: float) -> None:
         """force += weight · F, where d/dε S(e^(εP)U) = ⟨P,F⟩ at ε = 0."""

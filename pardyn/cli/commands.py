@@ -87,6 +87,7 @@ def run(
     from pardyn.cli.progress import follow
     from pardyn.lattice.grid import choose_grid
     from pardyn.lattice.lattice import choose_threads
+    from pardyn.run.build import build_update
     from pardyn.run.ensemble import Ensemble
     from pardyn.run.folder import Folder
     from pardyn.run.plan import check_slices, plan
@@ -98,8 +99,9 @@ def run(
         # A plan for a large job needs none of its ranks.
         grid = choose_grid(tables.lattice.shape, prod(wanted) if wanted else world().size, wanted)
         check_slices(grid)
+        build_update(tables)
         checkpoint = world().on_root(lambda: Folder(out).inspect(tables)) if out else None
-        done = checkpoint.trajectory if checkpoint else 0
+        done = checkpoint.notes.trajectory if checkpoint else 0
         output.result(plan(tables, grid, choose_threads(world(), threads), done), json, output.plan)
         return
     if out is None:

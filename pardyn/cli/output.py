@@ -42,6 +42,8 @@ def plan(plan: Record) -> Iterator[str]:
     yield from (f"fermion   {_keys(fermion)}" for fermion in plan["fermions"])
     for number, level in enumerate(plan["levels"]):
         yield f"level {number:<3} {level['steps']} {level['scheme']} step(s) for {', '.join(level['forces'])}"
+    if not plan["exact"]:
+        yield f"algorithm R, which is inexact: averages are off by the order of {plan['length'] / plan['steps']:g}^2"
     resumed = f", of which {plan['done']} are done" if plan["done"] else ""
     yield f"run       {plan['trajectories']} trajectories of length {plan['length']:g}{resumed}"
 
@@ -59,7 +61,8 @@ def report(report: Record) -> Iterator[str]:
     if report["acceptance"] is None:
         yield f"No averages yet: {total} trajectories are done, and the first {cut} are thermalisation."
         return
-    yield f"Trajectories {cut + 1} to {total}: acceptance {report['acceptance']:.1%}"
+    verdict = f"acceptance {report['acceptance']:.1%}" if report["exact"] else "R algorithm, inexact at any finite step"
+    yield f"Trajectories {cut + 1} to {total}: {verdict}"
     width = max(map(len, report["observables"]))
     yield f"{'':{width}}  {'mean +- error':28}  tau_int"
     for name, average in report["observables"].items():
@@ -74,8 +77,11 @@ def measurements(results: Iterable[Record]) -> Iterator[str]:
         yield "  polyakov    {:.12f} {:+.12f}i".format(*record["polyakov"])
         for fermion, observables in record["fermions"].items():
             for name, values in observables.items():
-                yield f"  {name} of {fermion}"
-                yield from (f"    t = {t:<4} {value:.10e}" for t, value in enumerate(values))
+                if isinstance(values, float):
+                    yield f"  {name} of {fermion}  {values:.10e}"
+                else:
+                    yield f"  {name} of {fermion}"
+                    yield from (f"    t = {t:<4} {value:.10e}" for t, value in enumerate(values))
 
 
 def bench(results: Record) -> Iterator[str]:

@@ -8,9 +8,9 @@ H† is the same with γ_μ → −γ_μ. Spinors may have slices; the links are
 from functools import partial
 
 from pardyn.dirac.spin import expand, project
+from pardyn.dirac.transport import Transporters
 from pardyn.lattice.field import Field
-from pardyn.lattice.kernel import kernel, unrecorded
-from pardyn.lattice.lattice import Space
+from pardyn.lattice.kernel import kernel
 from pardyn.lattice.layout import Parity
 from pardyn.lattice.site import Around, Site
 from pardyn.lattice.stencil import NEAREST
@@ -22,34 +22,25 @@ Spinor = Site[ColourVector]
 
 
 class Hopping:
-    def __init__(self, transporters: Field) -> None:
-        self.lattice, self._transporters = transporters.lattice, transporters
-        self._halves: dict[Space, Field] = {}
-
-    def _links(self, sites: Space) -> Field:
-        """The transporters on these sites, in their precision."""
-        if sites not in self._halves:
-            half = self._transporters.on(sites.parity)
-            with unrecorded():
-                self._halves[sites] = half if sites.bits == half.space.bits else half.rounded()
-        return self._halves[sites]
+    def __init__(self, links: Transporters) -> None:
+        self.lattice, self._links = links.lattice, links
 
     def __call__(self, psi: Field, dagger: bool = False) -> Field:
         """Hψ, on the other parity."""
         out = Field(psi.space.opposite)
-        _hop(out, self._links(out.space), psi.around(NEAREST), dagger=dagger)
+        _hop(out, self._links.like(out), psi.around(NEAREST), dagger=dagger)
         return out
 
     def added_to(self, chi: Field, factor: float, psi: Field, dagger: bool = False) -> Field:
         """χ + factor · Hψ."""
         out = Field(chi.space)
-        _hop_and_add(out, self._links(out.space), psi.around(NEAREST), chi, factor, dagger=dagger, norm=False)
+        _hop_and_add(out, self._links.like(out), psi.around(NEAREST), chi, factor, dagger=dagger, norm=False)
         return out
 
     def added_with_norm(self, chi: Field, factor: float, psi: Field) -> tuple[Field, float]:
         """χ + factor · Hψ, and its squared norm from the same pass."""
         out = Field(chi.space)
-        links = self._links(out.space)
+        links = self._links.like(out)
         return out, _hop_and_add(out, links, psi.around(NEAREST), chi, factor, dagger=False, norm=True)
 
     def add_derivative(
@@ -60,7 +51,7 @@ class Hopping:
             here, there = parity.value, parity.opposite.value
             neighbours = left[there].around(NEAREST), right[there].around(NEAREST)
             _hop_derivative(
-                force.on(parity), self._transporters.on(parity), left[here], right[here], *neighbours, weight
+                force.on(parity), self._links.like(left[here]), left[here], right[here], *neighbours, weight
             )
 
 

@@ -1,45 +1,119 @@
 """What action terms and measurements may ask of any fermion."""
 
-from collections.abc import Callable
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import ClassVar, NamedTuple
 
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 from pardyn.lattice.lattice import Space
+from pardyn.lattice.noise import Noise
 from pardyn.solvers.cg import PositiveOperator
 
 Solver = Callable[[PositiveOperator, Field], Field]
 
 
-class DiracOperator(Protocol):
-    """A preconditioned operator M on one gauge field, with det M ∝ det D. It acts in the precision of its argument."""
+class DiracOperator(ABC):
+    """A fermion on one gauge field, as a positive operator A on `space`. It acts in the precision of its argument.
 
-    @property
-    def space(self) -> Space:
-        """The fields that M acts on."""
+    `source_space` holds the fields that the full Dirac operator D acts on.
+    """
 
-    @property
-    def source_space(self) -> Space:
-        """The fields that D acts on."""
+    space: Space
+    source_space: Space
 
-    def __call__(self, x: Field, /) -> Field:
-        """Mx."""
-
-    def adjoint(self, x: Field, /) -> Field:
-        """M†x."""
-
+    @abstractmethod
     def normal(self, x: Field, /) -> tuple[Field, float]:
-        """M†Mx and |Mx|², as solvers take it."""
+        """Ax and x†Ax, as solvers take it."""
 
-    def add_derivative(self, force: Field, left: Field, right: Field, weight: float) -> None:
-        """force += the derivative of weight · Re left† M right with respect to the links."""
+    @abstractmethod
+    def sample(self, noise: Noise) -> tuple[Field, float | None]:
+        """φ with the density exp(−φ†A⁻¹φ), and that exponent if it is known without a solve."""
 
+    @abstractmethod
+    def add_normal_derivative(self, force: Field, forms: Iterable[tuple[Field, float]]) -> None:
+        """force += the derivative of Σ weight · x†Ax with respect to the links, for the given (x, weight)."""
+
+    @abstractmethod
     def propagate(self, source: Field, solver: Solver) -> Field:
         """D⁻¹ source."""
 
 
-class Fermion(Protocol):
-    """A fermion action with its parameters."""
+class Form(NamedTuple):
+    """weight · Re left† M right."""
 
+    left: Field
+    right: Field
+    weight: float
+
+
+class FactoredOperator(DiracOperator):
+    """A = M†M for a square M."""
+
+    @abstractmethod
+    def with_norm(self, x: Field, /) -> tuple[Field, float]:
+        """Mx and |Mx|²."""
+
+    @abstractmethod
+    def adjoint(self, x: Field, /) -> Field:
+        """M†x."""
+
+    @abstractmethod
+    def add_derivative(self, force: Field, forms: Iterable[Form]) -> None:
+        """force += the derivative of the sum of the forms."""
+
+    def __call__(self, x: Field, /) -> Field:
+        return self.with_norm(x)[0]
+
+    def normal(self, x: Field, /) -> tuple[Field, float]:
+        mx, norm2 = self.with_norm(x)
+        return self.adjoint(mx), norm2
+
+    def sample(self, noise: Noise) -> tuple[Field, float | None]:
+        """φ = M†η has φ†A⁻¹φ = η†η."""
+        eta = noise.gaussian(self.space)
+        return self.adjoint(eta), eta.norm2()
+
+    def add_normal_derivative(self, force: Field, forms: Iterable[tuple[Field, float]]) -> None:
+        """x†δA x = 2 Re (Mx)† δM x."""
+        self.add_derivative(force, (Form(self(x), x, 2 * weight) for x, weight in forms))
+
+
+class Fermion(ABC):
+    """A fermion action with its parameters. Apart from any `local_determinant`, det A holds `FLAVOURS` flavours."""
+
+    FLAVOURS: ClassVar[int]
+    mass: float
+
+    @abstractmethod
     def on(self, links: GaugeField, /) -> DiracOperator:
         """Its operator on the links as they are now."""
+
+    @abstractmethod
+    def with_mass(self, mass: float) -> "Fermion":
+        """The same action with another mass."""
+
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        """Limits of the spectrum of A that hold on every gauge field, if there are any."""
+        return None
+
+    def shift_to(self, heavier: "Fermion") -> float | None:
+        """A′ − A, if that is a number. Otherwise the operators must be factored ones."""
+        return None
+
+    @property
+    def local_determinant(self) -> "LocalDeterminant | None":
+        """The factor of det D that preconditioning has taken out of A, if it depends on the links."""
+        return None
+
+
+class LocalDeterminant(ABC):
+    """A product over sites, for one flavour."""
+
+    @abstractmethod
+    def logarithm(self, links: GaugeField) -> float: ...
+
+    @abstractmethod
+    def add_derivative(self, force: Field, links: GaugeField, weight: float) -> None:
+        """force += the derivative of weight · `logarithm`."""

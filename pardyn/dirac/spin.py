@@ -25,3 +25,17 @@ def expand(half: ColourVector, mu: int, sign: int, row: int) -> dict[int, Colour
     """What component `row` of a half spinor h contributes to Bh, by spin index."""
     column, value = _E[mu][row]
     return {row: half, 2 + column: half.times_unit(sign * value.conjugate())}
+
+
+def _gamma(mu: int, row: int) -> tuple[int, complex]:
+    """(column, value) of the only entry in a row of γ_μ."""
+    if row < 2:
+        return 2 + _E[mu][row][0], _E[mu][row][1]
+    return next((upper, value.conjugate()) for upper, (column, value) in enumerate(_E[mu]) if column == row - 2)
+
+
+def gamma_product(mu: int, nu: int, row: int) -> tuple[int, complex]:
+    """(column, value) of the only entry in a row of γ_μ γ_ν."""
+    middle, first = _gamma(mu, row)
+    column, second = _gamma(nu, middle)
+    return column, first * second

@@ -1,13 +1,13 @@
-"""The links as fermions see them: to all eight neighbours, and with the boundary signs."""
+"""The links as fermions see them: to all eight neighbours, and with their signs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pardyn._errors import InputError
 from pardyn.gauge.links import GaugeField
-from pardyn.lattice.field import Field
+from pardyn.lattice.field import Field, Halves
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.layout import Integers
@@ -17,6 +17,8 @@ from pardyn.simd.algebra import ColourMatrix
 from pardyn.simd.values import Real, loop
 
 ANTIPERIODIC_IN_TIME = (1, 1, 1, -1)
+Phases = Callable[[Integers], NDArray[np.float64]]
+"""A factor [..., μ, forwards or backwards] for the sites with coordinates [..., 4]."""
 
 
 def check_boundary(boundary: Sequence[int]) -> tuple[int, ...]:
@@ -25,28 +27,33 @@ def check_boundary(boundary: Sequence[int]) -> tuple[int, ...]:
     return tuple(boundary)
 
 
-def transporters(links: GaugeField, boundary: tuple[int, ...]) -> Field:
-    """For each leg of `NEAREST`, ±U_μ(x) or ±U_μ†(x − μ), so that a hopping term reads its links in one stream."""
-    lattice = links.lattice
-    out = Field(lattice.space(ColourMatrix, 8))
-    signs = lattice.keep((_signs, boundary), lambda: _signs(lattice, boundary))
-    _transporters(out, links, links.around(NEAREST), signs)
-    return out
+class Transporters(Halves):
+    """For each leg of `NEAREST`, U_μ(x) or U_μ†(x − μ) times the boundary sign and any `phases`.
+
+    A hopping term then reads its links in one stream.
+    """
+
+    def __init__(self, links: GaugeField, boundary: tuple[int, ...], phases: Phases | None = None) -> None:
+        self.lattice = lattice = links.lattice
+        super().__init__(Field(lattice.space(ColourMatrix, 8)))
+        factors = lattice.keep((_factors, boundary, phases), lambda: _factors(lattice, boundary, phases))
+        _transporters(self.whole, links, links.around(NEAREST), factors)
 
 
-def _signs(lattice: Lattice, boundary: tuple[int, ...]) -> Field:
+def _factors(lattice: Lattice, boundary: tuple[int, ...], phases: Phases | None) -> Field:
     def values(at: Integers) -> NDArray[np.float64]:
         crosses = np.stack([at == np.array(lattice.shape) - 1, at == 0], axis=-1)
-        return np.where(crosses, np.array(boundary)[:, None], 1.0).reshape(*at.shape[:-1], 8)
+        signs = np.where(crosses, np.array(boundary)[:, None], 1.0)
+        return (signs * phases(at) if phases else signs).reshape(*at.shape[:-1], 8)
 
     return Field.tabulate(lattice.space(Real, 8), values)
 
 
 @kernel
 def _transporters(
-    out: Site[ColourMatrix], links: Site[ColourMatrix], around: Around[ColourMatrix], signs: Site[Real]
+    out: Site[ColourMatrix], links: Site[ColourMatrix], around: Around[ColourMatrix], factors: Site[Real]
 ) -> None:
     for mu in loop(4):
         forwards, backwards = mu * 2, mu * 2 + 1
-        out[forwards] = links[mu] * signs[forwards]
-        out[backwards] = around[backwards, mu].adjoint() * signs[backwards]
+        out[forwards] = links[mu] * factors[forwards]
+        out[backwards] = around[backwards, mu].adjoint() * factors[backwards]

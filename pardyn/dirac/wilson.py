@@ -1,66 +1,98 @@
-"""Wilson fermions: D = (4 + m) − ½H = (1 − κH)/2κ, with the hopping term H and κ = 1/(8 + 2m)."""
+"""Wilson fermions: D = (T − κH)/2κ with the hopping term H and κ = 1/(8 + 2m). T is 1, or 1 + the clover term."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from math import inf
 
 from pardyn._errors import InputError, require_between
+from pardyn.dirac.clover import Clover, CloverDeterminant
 from pardyn.dirac.hopping import Hopping
-from pardyn.dirac.operator import Solver
-from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, check_boundary, transporters
+from pardyn.dirac.operator import FactoredOperator, Fermion, Form, Solver
+from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, Transporters, check_boundary
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 from pardyn.lattice.layout import Parity
 from pardyn.simd.algebra import ColourVector
 
 
-class Wilson:
-    """Wilson fermions of a given bare `mass` or hopping parameter `kappa`. `boundary` is the sign along x, y, z, t."""
+def mass_of(kappa: float) -> float:
+    return 1 / (2 * kappa) - 4
+
+
+class Wilson(Fermion):
+    """Wilson fermions of a bare `mass` or a hopping parameter `kappa`, with a clover term of coefficient `csw`.
+
+    `boundary` is the sign along x, y, z, t.
+    """
+
+    FLAVOURS = 2
 
     def __init__(
-        self, *, mass: float | None = None, kappa: float | None = None, boundary: Sequence[int] = ANTIPERIODIC_IN_TIME
+        self,
+        *,
+        mass: float | None = None,
+        kappa: float | None = None,
+        csw: float = 0.0,
+        boundary: Sequence[int] = ANTIPERIODIC_IN_TIME,
     ) -> None:
         if mass is not None and kappa is None:
-            self.kappa = 1 / (8 + 2 * require_between("mass", mass, -4))
+            self.mass, self.kappa = mass, 1 / (8 + 2 * require_between("mass", mass, -4))
         elif kappa is not None and mass is None:
-            self.kappa = require_between("kappa", kappa, 0)
+            self.mass, self.kappa = mass_of(require_between("kappa", kappa, 0)), kappa
         else:
             raise InputError("mass, kappa: Wilson fermions take exactly one of the two, as kappa = 1/(8 + 2 mass).")
-        self.boundary = check_boundary(boundary)
+        self.csw, self.boundary = require_between("csw", csw, -inf), check_boundary(boundary)
 
     def on(self, links: GaugeField) -> "WilsonOperator":
-        return WilsonOperator(self.kappa, Hopping(transporters(links, self.boundary)))
+        clover = Clover(links, self.kappa * self.csw) if self.csw else None
+        return WilsonOperator(self.kappa, Hopping(Transporters(links, self.boundary)), clover)
+
+    def with_mass(self, mass: float) -> "Wilson":
+        return Wilson(mass=mass, csw=self.csw, boundary=self.boundary)
+
+    @property
+    def local_determinant(self) -> CloverDeterminant | None:
+        return CloverDeterminant(self.kappa * self.csw) if self.csw else None
 
 
-class WilsonOperator:
-    """M = 1 − κ² H_eo H_oe on the even sites, the Schur complement of 1 − κH."""
+class WilsonOperator(FactoredOperator):
+    """M = T_ee − κ² H_eo T_oo⁻¹ H_oe on the even sites, so that det(T − κH) = det T_oo det M."""
 
-    def __init__(self, kappa: float, hopping: Hopping) -> None:
-        self.kappa, self.hopping = kappa, hopping
+    def __init__(self, kappa: float, hopping: Hopping, clover: Clover | None) -> None:
+        self.kappa, self.hopping, self.clover = kappa, hopping, clover
         self.source_space = hopping.lattice.space(ColourVector, 4)
         self.space = self.source_space.on(Parity.EVEN)
 
-    def __call__(self, x: Field) -> Field:
-        return self._with_norm(x)[0]
+    def _t(self, even: Field) -> Field:
+        return self.clover(even) if self.clover else even
 
-    def _with_norm(self, x: Field) -> tuple[Field, float]:
-        return self.hopping.added_with_norm(x, -(self.kappa**2), self.hopping(x))
+    def _t_inverse(self, odd: Field) -> Field:
+        return self.clover(odd) if self.clover else odd
+
+    def _to_odd(self, even: Field, dagger: bool = False) -> Field:
+        return self._t_inverse(self.hopping(even, dagger))
+
+    def with_norm(self, x: Field) -> tuple[Field, float]:
+        return self.hopping.added_with_norm(self._t(x), -(self.kappa**2), self._to_odd(x))
 
     def adjoint(self, x: Field) -> Field:
-        return self.hopping.added_to(x, -(self.kappa**2), self.hopping(x, dagger=True), dagger=True)
+        return self.hopping.added_to(self._t(x), -(self.kappa**2), self._to_odd(x, dagger=True), dagger=True)
 
-    def normal(self, x: Field) -> tuple[Field, float]:
-        mx, norm2 = self._with_norm(x)
-        return self.adjoint(mx), norm2
-
-    def add_derivative(self, force: Field, left: Field, right: Field, weight: float) -> None:
-        """L†δM R = −κ² [L† δH (HR) + (H†L)† δH R]."""
-        lefts, rights = (left, self.hopping(left, dagger=True)), (right, self.hopping(right))
-        self.hopping.add_derivative(force, lefts, rights, -weight * self.kappa**2)
+    def add_derivative(self, force: Field, forms: Iterable[Form]) -> None:
+        """With L′ = T⁻¹H†L and R′ = T⁻¹HR:  L†δM R = L†δT R + κ² (L′†δT R′ − L†δH R′ − L′†δH R)."""
+        site_forms = self.clover.forms() if self.clover else None
+        for left, right, weight in forms:
+            odd = Form(self._to_odd(left, dagger=True), self._to_odd(right), weight * self.kappa**2)
+            self.hopping.add_derivative(force, (left, odd.left), (right, odd.right), -odd.weight)
+            if site_forms:
+                site_forms.add(Form(left, right, weight))
+                site_forms.add(odd)
+        if site_forms:
+            site_forms.add_derivative(force)
 
     def propagate(self, source: Field, solver: Solver) -> Field:
-        """Dψ = χ has ψ/2κ = (e, o), with e = M⁻¹(χ_e + κHχ_o) and o = χ_o + κHe."""
+        """Dψ = χ has ψ/2κ = (e, o), with e = M⁻¹(χ_e + κHT⁻¹χ_o) and o = T⁻¹(χ_o + κHe)."""
         source_even, source_odd = source.on(Parity.EVEN), source.on(Parity.ODD)
-        even = solver(self.normal, self.adjoint(self.hopping.added_to(source_even, self.kappa, source_odd)))
-        solution = Field(source.space)
-        solution.on(Parity.EVEN).assign(even, 2 * self.kappa)
-        solution.on(Parity.ODD).assign(self.hopping.added_to(source_odd, self.kappa, even), 2 * self.kappa)
-        return solution
+        reduced = self.hopping.added_to(source_even, self.kappa, self._t_inverse(source_odd))
+        even = solver(self.normal, self.adjoint(reduced))
+        odd = self._t_inverse(self.hopping.added_to(source_odd, self.kappa, even))
+        return Field.joined(even, odd, 2 * self.kappa)

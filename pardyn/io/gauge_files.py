@@ -71,4 +71,4 @@ def read_links(path: AnyPath, lattice: Lattice | None = None) -> GaugeField:
 
 def write_links(path: AnyPath, links: GaugeField) -> None:
     """Write an HDF5 gauge file, whole or not at all."""
-    hdf5.write_hdf5(Path(path), links)
+    hdf5.write_hdf5(Path(path), links, hdf5.Notes())

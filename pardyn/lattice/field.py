@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pardyn.lattice.kernel import kernel
+from pardyn.lattice.kernel import kernel, unrecorded
 from pardyn.lattice.lattice import SINGLE, Lattice, Space
 from pardyn.lattice.launch import Argument, Neighbours
 from pardyn.lattice.layout import Integers, Parity
@@ -63,6 +63,14 @@ class Field(Argument):
         field._data[:] = values(space.coordinates()).swapaxes(1, 2)[:, None]
         return field
 
+    @staticmethod
+    def joined(even: "Field", odd: "Field", factor: float = 1.0) -> "Field":
+        """factor · (even, odd), on all sites."""
+        field = Field(even.space.on(Parity.ALL))
+        for half in (even, odd):
+            field.on(half.space.parity).assign(half, factor)
+        return field
+
     def on(self, parity: Parity) -> "Field":
         """The even or odd half of a field on all sites, sharing its storage."""
         if self.space.parity is not Parity.ALL or parity is Parity.ALL:
@@ -101,6 +109,13 @@ class Field(Argument):
         total: float = _dot(self, other)
         return total
 
+    def largest_norm2(self) -> float:
+        """The largest squared norm of any one value at any site."""
+        space = self.space
+        squares = Field(self.lattice.space(Real, space.count, space.parity, space.bits, space.ls))
+        _squares(squares, self)
+        return max(self.lattice.world.gather_all(float(squares._data.max())))
+
     def sums_by_time(self) -> list[float]:
         """For each t, the exact sum of all reals on that time slice."""
         time = np.broadcast_to(self.space.coordinates()[:, None, None, :, 3], self.space.shape)
@@ -122,6 +137,26 @@ class Field(Argument):
         space = self.space
         by_site = values.reshape(self.lattice.grid.local_volume, *space.shape[1:3])
         self._data[:] = by_site[space.layout.numbers[space.layout.span(space.parity)]].transpose(0, 2, 3, 1)
+
+
+class Halves:
+    """A double-precision field on all sites that will not change, for kernels on one parity in either precision."""
+
+    def __init__(self, whole: Field) -> None:
+        self.whole, self._halves = whole, dict[Space, Field]()
+
+    def like(self, other: Field) -> Field:
+        """On the sites of `other`, and in its precision."""
+        if other.space not in self._halves:
+            half = self.whole.on(other.space.parity)
+            with unrecorded():
+                self._halves[other.space] = half.rounded() if other.space.bits == SINGLE else half
+        return self._halves[other.space]
+
+
+@kernel
+def _squares(out: Site[Real], x: Site[Any]) -> None:
+    out.assign(inner([value], [value]) for value in x)
 
 
 @kernel

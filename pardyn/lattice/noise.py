@@ -18,6 +18,7 @@ from pardyn.lattice.lattice import DOUBLE, Space
 from pardyn.lattice.launch import Word
 from pardyn.lattice.layout import site_number
 from pardyn.lattice.site import Site
+from pardyn.simd.algebra import ColourVector, inner
 from pardyn.simd.functions import cos_sin_turns, log, uniform
 from pardyn.simd.philox import philox
 from pardyn.simd.values import Int, Real, loop
@@ -56,6 +57,12 @@ class Noise:
         _gaussian(field, _site_numbers(space), sqrt(variance), *map(Word, words))
         return field
 
+    def phases(self, space: Space) -> Field:
+        """Independent complex numbers of modulus 1, whose trace estimates have no noise from the diagonal."""
+        field = self.gaussian(space)
+        _to_phases(field)
+        return field
+
 
 def _site_numbers(space: Space) -> Field:
     """Global site numbers, stored as the bit patterns of doubles."""
@@ -85,3 +92,9 @@ def _gaussian(
         out.write_reals(block * 4, normals(block))
     if rest:
         out.write_reals(4 * blocks, normals(blocks)[:rest])
+
+
+@kernel
+def _to_phases(field: Site[ColourVector]) -> None:
+    one = field.vector.constant(1.0)
+    field.assign(ColourVector(z * (one / inner([z], [z]).sqrt()) for z in vector) for vector in field)

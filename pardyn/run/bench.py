@@ -5,7 +5,10 @@ from functools import partial
 from time import perf_counter
 
 from pardyn.actions.gauge import GaugeAction
-from pardyn.dirac.hopping import FLOPS_PER_SITE
+from pardyn.dirac.hopping import FLOPS_PER_SITE as WILSON_FLOPS
+from pardyn.dirac.operator import Form
+from pardyn.dirac.staggered import FLOPS_PER_SITE as STAGGERED_FLOPS
+from pardyn.dirac.staggered import Staggered
 from pardyn.dirac.wilson import Wilson
 from pardyn.gauge.links import GaugeField, algebra_space
 from pardyn.lattice.field import Field
@@ -41,11 +44,14 @@ def bench(lattice: Lattice, seconds: float) -> Record:
     links.drift(momenta, 0.4)  # about as rough as a real configuration
     m = Wilson(kappa=0.14).on(links)
 
+    staggered = Staggered(mass=0.1).on(links)
     hopping, kernels, solvers = [], [], []
     for precision, bits in _BITS.items():
+        for action, operator, flops in (("wilson", m, WILSON_FLOPS), ("staggered", staggered, STAGGERED_FLOPS)):
+            seconds = best(partial(operator.hopping, noise.gaussian(operator.space.in_precision(bits))))
+            gflops = flops * lattice.volume / 2 / seconds / 1e9
+            hopping.append({"action": action, "precision": precision, "ls": 1, "gflops": gflops})
         psi = noise.gaussian(m.space.in_precision(bits))
-        gflops = FLOPS_PER_SITE * lattice.volume / 2 / best(partial(m.hopping, psi)) / 1e9
-        hopping.append({"action": "wilson", "precision": precision, "ls": 1, "gflops": gflops})
         for name, task in (("axpy", partial(psi.copy().add, psi, 0.5)), ("norm", psi.norm2)):
             kernels.append({"name": name, "precision": precision, "seconds": best(task)})
 
@@ -53,7 +59,7 @@ def bench(lattice: Lattice, seconds: float) -> Record:
     tasks: dict[str, Callable[[], object]] = {
         "plaquette force": partial(GaugeAction(5.6).add_force, force, links, 1.0),
         "improved gauge force": partial(GaugeAction(2.13, "iwasaki").add_force, force, links, 1.0),
-        "fermion force": partial(m.add_derivative, force, source, source, 1.0),
+        "fermion force": partial(m.add_derivative, force, [Form(source, source, 1.0)]),
         "exponential": partial(links.copy().drift, momenta, 0.01),
         "momentum refresh": partial(noise.gaussian, momenta.space),
     }

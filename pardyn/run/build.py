@@ -1,72 +1,84 @@
-"""From the tables of a run file to the objects of the Python API."""
+"""From the tables of a run file to the objects of the Python API, whose checks then apply to run files too."""
 
-from math import isclose
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 
+from pardyn._errors import InputError
+from pardyn.actions.accuracy import Accuracy
 from pardyn.actions.gauge import GaugeAction
-from pardyn.actions.term import Term
-from pardyn.actions.two_flavour import TwoFlavour
-from pardyn.dirac.wilson import Wilson
+from pardyn.actions.quarks import Quarks
+from pardyn.dirac.operator import Fermion
+from pardyn.dirac.staggered import Staggered
+from pardyn.dirac.wilson import Wilson, mass_of
 from pardyn.gauge.links import GaugeField
-from pardyn.hmc.update import HMC, Level
+from pardyn.hmc.levels import Force, Level, terms_of
+from pardyn.hmc.r_algorithm import RAlgorithm
+from pardyn.hmc.update import HMC
 from pardyn.io.gauge_files import read_links
 from pardyn.lattice.lattice import Lattice
 from pardyn.run.schema import GAUGE, FermionTable, HmcTable, RunFile
-from pardyn.solvers.cg import CG
 
 
-def build_fermion(table: FermionTable) -> Wilson:
-    return Wilson(mass=table.mass, kappa=table.kappa, boundary=table.boundary)
+@contextmanager
+def _in_table(table: str) -> Iterator[None]:
+    """The API's messages begin with a key; say which table it is in."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{table}.{error}") from None
 
 
-def _fermion_terms(table: FermionTable, hmc: HmcTable) -> list[Term]:
-    """One term for each pair of flavours."""
-    return [
-        TwoFlavour(
-            build_fermion(table),
-            f"{table.name}.{pair}" if pair else table.name,
-            force_solver=CG(hmc.force_tolerance, hmc.precision, hmc.max_iterations),
-            action_solver=CG(hmc.action_tolerance, hmc.precision, hmc.max_iterations),
-        )
-        for pair in range(int(table.flavours) // 2)
-    ]
+def build_fermion(table: FermionTable) -> Fermion:
+    if table.action == "staggered":
+        return Staggered(mass=table.mass or 0.0, boundary=table.boundary)
+    return Wilson(mass=table.mass, kappa=table.kappa, csw=table.csw or 0.0, boundary=table.boundary)
 
 
-def build_hmc(run: RunFile) -> HMC:
-    terms = {fermion.name: _fermion_terms(fermion, run.hmc) for fermion in run.fermion}
-    terms[GAUGE] = [GaugeAction(run.gauge.beta, c1=run.gauge.c1)]
-    levels = [
-        Level([term for force in level.forces for term in terms[force]], level.scheme, level.steps)
-        for level in run.levels
-    ]
-    return HMC(levels, length=run.hmc.length, seed=run.hmc.seed)
+def _quarks(run: RunFile) -> Iterator[Quarks]:
+    accuracy = Accuracy(**{field.name: getattr(run.hmc, field.name) for field in fields(Accuracy)})
+    for number, table in enumerate(run.fermion):
+        with _in_table(f"fermion[{number}]"):
+            quarks = Quarks(
+                build_fermion(table),
+                table.name,
+                table.flavours,
+                hasenbusch=table.hasenbusch or [mass_of(kappa) for kappa in table.hasenbusch_kappa or []],
+                pseudofermions=table.pseudofermions,
+                spectral_range=table.spectral_range,
+                accuracy=accuracy,
+            )
+        yield quarks
+
+
+def _force(text: str, gauge: GaugeAction, quarks: list[Quarks]) -> Force:
+    name, *selector = re.split(r"(?=[:\[])", text.strip(), maxsplit=1)
+    if name.lower() == GAUGE and not selector:
+        return gauge
+    for candidate in quarks:
+        if candidate.name.lower() == name.strip().lower():
+            return candidate.select("".join(selector))
+    known = ", ".join([*(candidate.name for candidate in quarks), GAUGE])
+    raise InputError(f"forces: there is no force {text!r}. Use: {known}.")
+
+
+def build_update(run: RunFile) -> HMC | RAlgorithm:
+    hmc, gauge, quarks = run.hmc, GaugeAction(run.gauge.beta, c1=run.gauge.c1), list(_quarks(run))
+    if hmc.algorithm == "r":
+        return RAlgorithm([gauge, *quarks], hmc.steps, length=hmc.length, seed=hmc.seed)
+    levels = []
+    for number, level in enumerate(run.levels):
+        with _in_table(f"hmc.level[{number}]"):
+            levels.append(Level([_force(text, gauge, quarks) for text in level.forces], level.scheme, level.steps))
+    with _in_table("hmc.level"):
+        terms_of(levels, expected=[gauge, *quarks])
+    options = {key: getattr(hmc, key) for key in ("length", "seed", "length_jitter", "refresh_angle", "acceptance")}
+    return HMC(levels, **options)
 
 
 def build_start(hmc: HmcTable, lattice: Lattice) -> GaugeField:
     if hmc.starts_from_file:
         return read_links(Path(hmc.start), lattice)
     return GaugeField.hot(lattice, hmc.seed) if hmc.start == "hot" else GaugeField.cold(lattice)
-
-
-def _physics(run: RunFile) -> dict[str, object]:
-    physics: dict[str, object] = {"lattice.shape": run.lattice.shape, "gauge.beta": run.gauge.beta}
-    physics |= {"gauge.c1": run.gauge.c1, "the list of fermions": sorted(fermion.name for fermion in run.fermion)}
-    for table in run.fermion:
-        keys = {"action": table.action, "flavours": table.flavours, "boundary": table.boundary}
-        keys["kappa"] = build_fermion(table).kappa
-        physics |= {f"fermion.{table.name}.{key}": value for key, value in keys.items()}
-    return physics
-
-
-def physics_difference(stored: RunFile, wanted: RunFile) -> str | None:
-    """In words, the first reason why two runs sample different distributions."""
-    new = _physics(wanted)
-    for key, old in _physics(stored).items():
-        value = new[key]
-        # A mass and its kappa agree only to rounding.
-        same = (
-            isclose(old, value, rel_tol=1e-14) if isinstance(old, float) and isinstance(value, float) else old == value
-        )
-        if not same:
-            return f"{key} is {old} there and {value} in the run file"
-    return None

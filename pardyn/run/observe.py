@@ -8,6 +8,7 @@ from pardyn.gauge.traces import link_trace, plaquette, polyakov, rectangle
 from pardyn.io.gauge_files import open_gauge_file
 from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.world import world
+from pardyn.measure.condensate import condensate
 from pardyn.measure.pion import pion
 from pardyn.run.build import build_fermion
 from pardyn.run.plan import check_slices
@@ -19,9 +20,13 @@ from pardyn.solvers.cg import CG
 def observe(links: GaugeField, wanted: Measurements) -> Record:
     loop = polyakov(links)
     fermions: dict[str, Record] = {table.name: {} for table in wanted.fermion}
-    if "pion" in wanted.measure.observables:
-        for table in wanted.fermion:
-            fermions[table.name]["pion"] = pion(links, build_fermion(table), CG(wanted.measure.tolerance))
+    measure = wanted.measure
+    for table in wanted.fermion:
+        results, fermion = fermions[table.name], build_fermion(table)
+        if "pion" in measure.observables:
+            results["pion"] = pion(links, fermion, CG(measure.tolerance))
+        if "condensate" in measure.observables:
+            results["condensate"] = condensate(links, fermion, CG(measure.tolerance), sources=measure.sources)
     return {
         "plaquette": plaquette(links),
         "rectangle": rectangle(links),

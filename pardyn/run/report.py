@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
-from math import exp
+from math import exp, isnan
 from pathlib import Path
 
 from pardyn._errors import InputError
@@ -19,28 +19,27 @@ def report(folder: AnyPath, thermalisation: int | None = None) -> Record:
     """The means of the run in `folder`, which may still be going, as `pardyn report --json` gives them.
 
     The first `thermalisation` trajectories are left out: by default as many as the run file says, or else a fifth.
-    So is everything up to the last trajectory that warm-up kept without the Metropolis test.
+    So is everything up to the last trajectory that warm-up kept, and up to the last change of a spectral range.
     """
     run = Folder(Path(folder))
     if not run.checkpoint.is_file():
         raise InputError(f"{folder}: has no {run.checkpoint.name}. Give the folder that `pardyn run --out` wrote.")
     if thermalisation is not None and thermalisation < 0:
         raise InputError(f"thermalisation: {thermalisation} is out of range. It must be at least 0.")
-    history = run.history.read()
+    history = run.read_history()
     if thermalisation is None:
         thermalisation = run.stored()[1].hmc.thermalisation
     cut = len(history) // 5 if thermalisation is None else thermalisation
-    cut = max([cut, *(int(row["trajectory"]) for row in history if row["forced"])])
+    cut = max([cut, *(row["trajectory"] for row in history if row["forced"]), *_adaptations(run.spectra.read())])
     rows = history[cut:]
+    exact = not any(isnan(row["delta_h"]) for row in rows or history)  # the R algorithm has no δH
 
     series = defaultdict[str, list[tuple[float, float]]](list)
     for row in rows:
-        weight = exp(min(-row["delta_h"], _LARGEST_EXPONENT))
-        for name, value in (
-            ("plaquette", row["plaquette"]),
-            ("exp_minus_delta_h", weight),
-            ("delta_h", row["delta_h"]),
-        ):
+        values = {"plaquette": row["plaquette"]}
+        if exact:
+            values |= {"exp_minus_delta_h": exp(min(-row["delta_h"], _LARGEST_EXPONENT)), "delta_h": row["delta_h"]}
+        for name, value in values.items():
             series[name].append((row["trajectory"], value))
     for record in run.measurements.read():
         if record["trajectory"] > cut:
@@ -49,15 +48,28 @@ def report(folder: AnyPath, thermalisation: int | None = None) -> Record:
     return {
         "trajectories": len(history),
         "thermalisation": cut,
+        "exact": exact,
         "acceptance": sum(row["accepted"] for row in rows) / len(rows) if rows else None,
         "observables": {name: _average(points) for name, points in series.items()},
     }
+
+
+def _adaptations(spectra: list[Record]) -> Iterator[int]:
+    """The trajectories after which an operator's range changed."""
+    ranges: dict[str, tuple[float, float]] = {}
+    for row in spectra:
+        present = row["low"], row["high"]
+        if ranges.setdefault(row["operator"], present) != present:
+            ranges[row["operator"]] = present
+            yield row["trajectory"] - 1
 
 
 def _measured(record: Record) -> Iterator[tuple[str, float]]:
     yield from ((name, record[name]) for name in ("rectangle", "link_trace"))
     yield from zip(("polyakov.re", "polyakov.im"), record["polyakov"], strict=True)
     for fermion, results in record["fermions"].items():
+        if "condensate" in results:
+            yield f"condensate.{fermion}", results["condensate"]
         for t, value in enumerate(results.get("pion", ())):
             yield f"pion.{fermion}.{t}", value
 

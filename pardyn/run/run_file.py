@@ -18,6 +18,7 @@ Settings = Mapping[str, object]
 _SIZE_LIMIT = 1 << 20
 _SPELLINGS = {"flavors": "flavours", "thermalization": "thermalisation"}
 _ALTERNATIVES = {"mass": "kappa", "kappa": "mass", "c1": "action", "action": "c1"}
+_ALTERNATIVES |= {"hasenbusch": "hasenbusch_kappa", "hasenbusch_kappa": "hasenbusch"}
 
 
 def _key(written: str) -> str:

@@ -5,17 +5,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from pardyn.actions.accuracy import Accuracy
 from pardyn.actions.gauge import C1
-from pardyn.actions.two_flavour import ACTION_TOLERANCE, FORCE_TOLERANCE
 from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, check_boundary
+from pardyn.hmc.update import FULL_REFRESH
 from pardyn.lattice.grid import check_shape
-from pardyn.measure import pion
+from pardyn.measure import condensate, pion
 from pardyn.run.table import Choice, KeyProblem, Table, Whole
-from pardyn.solvers.cg import MAX_ITERATIONS
 
 Count = Annotated[Whole, Field(ge=0, lt=2**63)]
 PositiveCount = Annotated[Whole, Field(ge=1, lt=2**63)]
 Tolerance = Annotated[float, Field(gt=0, lt=1)]
+ApproximationError = Annotated[float, Field(ge=1e-14, lt=0.1)]
+Kappa = Annotated[float, Field(gt=0, le=0.25)]
 GAUGE = "gauge"
 
 
@@ -40,11 +42,16 @@ class GaugeTable(Table):
 
 class FermionTable(Table):
     name: str = ""
-    action: Choice[Literal["wilson"]] = "wilson"
+    action: Choice[Literal["wilson", "staggered"]] = "wilson"
     flavours: float = Field(default=2.0, gt=0, le=1000)
-    mass: Annotated[float, Field(ge=-2)] | None = None
-    kappa: Annotated[float, Field(gt=0, le=0.25)] | None = None
+    mass: Annotated[float, Field(ge=-2, le=1e6)] | None = None
+    kappa: Kappa | None = None
+    csw: Annotated[float, Field(ge=0)] | None = None
     boundary: list[Whole] = list(ANTIPERIODIC_IN_TIME)
+    hasenbusch: list[float] | None = None
+    hasenbusch_kappa: list[Kappa] | None = None
+    pseudofermions: Annotated[Whole, Field(ge=1, le=64)] = 1
+    spectral_range: list[float] | None = None
 
     @field_validator("name")
     @classmethod
@@ -63,6 +70,16 @@ class FermionTable(Table):
 
     @model_validator(mode="after")
     def _check_mass(self) -> Self:
+        if self.action == "staggered":
+            for key in ("kappa", "csw", "hasenbusch_kappa"):
+                if getattr(self, key):
+                    raise KeyProblem(key, "is for Wilson fermions. Staggered ones take mass and hasenbusch")
+            if (self.mass or 0) <= 0:
+                raise KeyProblem("mass", "staggered fermions need one above 0. Give it")
+        if self.hasenbusch and self.hasenbusch_kappa:
+            raise KeyProblem("hasenbusch", "is given as well as hasenbusch_kappa. Keep one of the two")
+        if self.kappa and self.hasenbusch:
+            raise KeyProblem("hasenbusch", "lists masses, but the fermion has a kappa. Use hasenbusch_kappa, or mass")
         if (self.mass is None) == (self.kappa is None):
             cause = "is missing" if self.mass is None else "is given as well as kappa"
             raise KeyProblem("mass", f"{cause}. Give exactly one of mass and kappa = 1/(8 + 2 mass)")
@@ -82,12 +99,18 @@ class HmcTable(Table):
     steps: PositiveCount = 10
     seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 1
     start: str = "cold"
-    algorithm: Choice[Literal["hmc"]] = "hmc"
+    algorithm: Choice[Literal["hmc", "r"]] = "hmc"
     save_every: Count = 10
-    force_tolerance: Tolerance = FORCE_TOLERANCE
-    action_tolerance: Tolerance = ACTION_TOLERANCE
+    length_jitter: float = Field(default=0.0, ge=0, lt=1)
+    refresh_angle: float = Field(default=FULL_REFRESH, gt=0, lt=1.6)
+    acceptance: Choice[Literal["metropolis", "barker"]] = "metropolis"
+    force_tolerance: Tolerance = Accuracy.force_tolerance
+    action_tolerance: Tolerance = Accuracy.action_tolerance
+    force_approximation: ApproximationError = Accuracy.force_approximation
+    action_approximation: ApproximationError = Accuracy.action_approximation
     precision: Choice[Literal["mixed", "double"]] = "mixed"
-    max_iterations: PositiveCount = MAX_ITERATIONS
+    max_iterations: PositiveCount = Accuracy.max_iterations
+    chronological: Annotated[Whole, Field(ge=0, le=64)] = 0
     level: list[LevelTable] = []
 
     @field_validator("start")
@@ -101,10 +124,23 @@ class HmcTable(Table):
     def starts_from_file(self) -> bool:
         return self.start not in ("cold", "hot")
 
+    @property
+    def last_warm_up(self) -> int:
+        """The last trajectory that may be kept without passing the test."""
+        return max(self.thermalisation or 0, 0 if self.starts_from_file else 10)
+
+    @property
+    def last_adaptation(self) -> int:
+        """The last trajectory in which spectral ranges may change."""
+        return 100 if self.thermalisation is None else self.last_warm_up
+
 
 class MeasureTable(Table):
     every: Count = 1
-    observables: list[Choice[Literal["pion", "plaquette", "rectangle", "link-trace", "polyakov"]]] = ["pion"]
+    observables: list[Choice[Literal["pion", "condensate", "plaquette", "rectangle", "link-trace", "polyakov"]]] = [
+        "pion"
+    ]
+    sources: PositiveCount = condensate.SOURCES
     tolerance: Tolerance = pion.TOLERANCE
 
 
@@ -132,35 +168,23 @@ class RunFile(Measurements):
     measure: MeasureTable = Field(default_factory=lambda: MeasureTable(every=0))
 
     @model_validator(mode="after")
-    def _check_flavours(self) -> Self:
-        for number, fermion in enumerate(self.fermion):
-            if fermion.flavours % 2:
-                message = f"{fermion.flavours:g} cannot be simulated, as flavours come in pairs. Use an even number"
-                raise KeyProblem(f"fermion[{number}].flavours", message)
-        return self
-
-    @model_validator(mode="after")
-    def _check_levels(self) -> Self:
-        known = {name.lower(): name for name in (*(fermion.name for fermion in self.fermion), GAUGE)}
-        unplaced = dict(known)
-        for number, level in enumerate(self.hmc.level):
-            key = f"hmc.level[{number}].forces"
-            for force in level.forces:
-                if force.lower() not in known:
-                    raise KeyProblem(key, f"there is no force {force!r}. Use: {', '.join(known.values())}")
-                if unplaced.pop(force.lower(), None) is None:
-                    raise KeyProblem(key, f"{force!r} is listed twice. Put each force on one level")
-            level.forces = [known[force.lower()] for force in level.forces]
-        if self.hmc.level and unplaced:
-            raise KeyProblem(
-                "hmc.level", f"{', '.join(unplaced.values())} is on no level. Add it to one level's forces"
-            )
+    def _check_r_algorithm(self) -> Self:
+        """A setting that the R algorithm would ignore is more likely a mistake than meant."""
+        if self.hmc.algorithm == "r":
+            unused = [("hmc", self.hmc, ("level", "length_jitter", "refresh_angle", "acceptance", "chronological"))]
+            roots = ("hasenbusch", "hasenbusch_kappa", "pseudofermions", "spectral_range")
+            for name, table, keys in [*unused, *((f"fermion[{n}]", f, roots) for n, f in enumerate(self.fermion))]:
+                for key in keys:
+                    if getattr(table, key) not in (type(table).model_fields[key].default, []):
+                        raise KeyProblem(
+                            f"{name}.{key}", 'has no part in the R algorithm. Remove it, or use algorithm = "hmc"'
+                        )
         return self
 
     @property
     def levels(self) -> list[LevelTable]:
         """The user's levels, or Omelyan steps for the fermions around one fourth-order step for the gauge force."""
-        if self.hmc.level:
+        if self.hmc.level or self.hmc.algorithm == "r":
             return self.hmc.level
         if not self.fermion:
             return [LevelTable(steps=self.hmc.steps, forces=[GAUGE])]

@@ -40,16 +40,34 @@ class CG:
         self.iterations = 0  # over all solves
 
     def __call__(self, operator: PositiveOperator, source: Field) -> Field:
-        solution, residual = Field.zero(source.space), source
-        source_norm2 = norm2 = _finite(source.norm2())
-        target, limit = self.tolerance**2 * source_norm2, self.iterations + self.max_iterations
+        norm2 = finite(source.norm2())
+        return self._converge(operator, source, Field.zero(source.space), source, norm2, norm2, self.tolerance)
+
+    def improve(self, guess: Field, operator: PositiveOperator, source: Field, tolerance: float) -> Field:
+        """The solution to a tolerance of its own, made in place from `guess`."""
+        residual, norm2 = _true_residual(operator, guess, source)
+        return self._converge(operator, source, guess, residual, norm2, source.norm2(), tolerance)
+
+    def _converge(
+        self,
+        operator: PositiveOperator,
+        source: Field,
+        solution: Field,
+        residual: Field,
+        norm2: float,
+        source_norm2: float,
+        tolerance: float,
+    ) -> Field:
+        target, limit = tolerance**2 * source_norm2, self.iterations + self.max_iterations
+        if norm2 <= target:
+            return solution
         direction = Field.zero(source.space.in_precision(SINGLE if self.precision == "mixed" else DOUBLE))
         setbacks = 0
         while norm2 > target:
             if setbacks == _SETBACKS and direction.space.bits == SINGLE:
                 direction, setbacks = Field.zero(source.space), 0
             if setbacks == _SETBACKS or self.iterations >= limit:
-                raise self._failure(sqrt(norm2 / source_norm2), stagnated=setbacks == _SETBACKS)
+                raise self.failure(sqrt(norm2 / source_norm2), stagnated=setbacks == _SETBACKS)
 
             # The iteration sees a residual of norm 1, whatever the scale of the problem.
             scale, goal = sqrt(norm2), max(_RELIABLE_FALL[direction.space.bits], min(target / norm2, 0.25))
@@ -58,8 +76,8 @@ class CG:
             correction, fall = self._iterate(operator, r, direction, goal, limit)
             solution.add(correction, scale)
 
-            residual, _ = operator(solution)
-            expected, norm2 = fall * norm2, _finite(_subtract_from(residual, source))
+            expected = fall * norm2
+            residual, norm2 = _true_residual(operator, solution, source)
             setbacks = setbacks + 1 if norm2 > 2 * expected else 0
             if norm2 > target:
                 direction.assign(direction, scale / sqrt(norm2))
@@ -76,17 +94,17 @@ class CG:
         p.add(r, 1 - r.dot(p) / rr)  # restores r†p = r†r for the recomputed residual
         product = Recording(operator, p)
         ap, pap = product.result
-        update_residual = _update_residual.bind(r, ap, numbers=1)
+        next_residual = update_residual.bind(r, r, ap, numbers=1)
         update_solution_and_direction = _update_solution_and_direction.bind(x, p, r, numbers=2)
         while rr > goal and self.iterations < limit:
             product.run()
-            alpha = rr / _positive(pap.value)
-            rr, previous = update_residual(-alpha), rr
+            alpha = rr / positive(pap.value)
+            rr, previous = next_residual(-alpha), rr
             update_solution_and_direction(alpha, rr / previous)
             self.iterations += 1
         return x, rr
 
-    def _failure(self, reached: float, stagnated: bool) -> RunError:
+    def failure(self, reached: float, stagnated: bool) -> RunError:
         state = f"a relative residual of {reached:.1e}, above its tolerance {self.tolerance:g}"
         if stagnated:
             return RunError(f"CG stagnates at {state}: rounding errors allow no better. Use a larger tolerance.")
@@ -96,14 +114,19 @@ class CG:
         )
 
 
-def _finite(value: float) -> float:
+def _true_residual(operator: PositiveOperator, solution: Field, source: Field) -> tuple[Field, float]:
+    residual, _ = operator(solution)
+    return residual, finite(_subtract_from(residual, source))
+
+
+def finite(value: float) -> float:
     if not isfinite(value):
         raise RunError("CG met a NaN or an infinity. If the molecular dynamics has blown up, use more steps.")
     return value
 
 
-def _positive(form: float) -> float:
-    if _finite(form) <= 0:
+def positive(form: float) -> float:
+    if finite(form) <= 0:
         raise RunError("CG met an operator that is singular or not positive. Check the fermion mass.")
     return form
 
@@ -117,9 +140,9 @@ def _subtract_from(ax: Site[Any], b: Site[Any]) -> Real:
 
 
 @kernel
-def _update_residual(r: Site[Any], ap: Site[Any], factor: Real) -> Real:
+def update_residual(new: Site[Any], r: Site[Any], ap: Site[Any], factor: Real) -> Real:
     values = [change.fma(factor, value) for change, value in zip(ap, r, strict=True)]
-    r.assign(values)
+    new.assign(values)
     return inner(values, values)
 
 

@@ -5,53 +5,103 @@ import math
 import pytest
 
 import pardyn
+from pardyn.actions.pseudofermion import Inverse
 
 pytestmark = pytest.mark.validate
 
 RUN = """
 [lattice]
 shape = [4, 4, 4, 4]
-[gauge]
-beta = 5.6
-[[fermion]]
-name = "light"
-kappa = 0.150
 [hmc]
-trajectories = 5000
-thermalisation = 200
+thermalisation = 100
 length = 2.0
-steps = 7
 save_every = 0
-force_tolerance = 1e-6
+force_tolerance = 1e-5
+force_approximation = 1e-4
 """
-OPENQCD = (0.57348, 0.00028)
+CONDENSATE = {"measure": {"observables": ["condensate"], "tolerance": 1e-6, "sources": 2}}
+OPENQCD_WILSON = {"plaquette": (0.57348, 0.00028)}
+
+
+def run(beta, fermions, trajectories, steps, extra=None, **hmc):
+    hmc |= {"trajectories": trajectories, "steps": steps}
+    return {
+        "gauge.beta": beta,
+        "fermion": fermions,
+        **{f"hmc.{key}": value for key, value in hmc.items()},
+        **(extra or {}),
+    }
+
+
+def wilson(name="light", **keys):
+    return {"name": name, "kappa": 0.150, **keys}
+
+
+def staggered(name, flavours, mass):
+    return {"name": name, "action": "staggered", "flavours": flavours, "mass": mass}
+
+
+# Settings, and the other code's (mean, error). The longest come first, to share the cores evenly.
+CASES = {
+    "wilson as 1+1 with two roots": (
+        run(5.6, [wilson(name, flavours=1, pseudofermions=2) for name in ("up", "down")], 6000, 4),
+        OPENQCD_WILSON,
+    ),
+    "wilson": (run(5.6, [wilson()], 7000, 6), OPENQCD_WILSON),
+    "wilson with hasenbusch": (run(5.6, [wilson(hasenbusch_kappa=[0.12])], 7000, 5), OPENQCD_WILSON),
+    "wilson with partial refresh": (
+        run(5.6, [wilson()], 11000, 4, length=1.0, refresh_angle=0.7, length_jitter=0.2),
+        OPENQCD_WILSON,
+    ),
+    "clover": (run(5.4, [wilson(kappa=0.130, csw=1.5)], 5000, 6), {"plaquette": (0.54989, 0.00041)}),
+    "four staggered": (
+        run(5.4, [staggered("light", 4, 0.1)], 5000, 6, CONDENSATE),
+        {"plaquette": (0.56144, 0.00039), "condensate.light": (0.4060, 0.0014)},
+    ),
+    "2+1 staggered": (
+        run(5.5, [staggered("light", 2, 0.05), staggered("strange", 1, 0.25)], 3000, 5, CONDENSATE),
+        {"plaquette": (0.56260, 0.00056), "condensate.light": (0.2210, 0.0014), "condensate.strange": (0.8214, 0.0022)},
+    ),
+    "r algorithm": (
+        run(5.2, [staggered("light", 2, 0.1)], 2000, 10, algorithm="r", length=1.414),
+        {"plaquette": (0.4582, 0.0011)},
+    ),
+    "r algorithm at half the step": (
+        run(5.2, [staggered("light", 2, 0.1)], 2000, 20, algorithm="r", length=1.414),
+        {"plaquette": (0.4617, 0.0011)},
+    ),
+}
 
 
 def deviation(average, value, error=0.0):
     return abs(average["mean"] - value) / math.hypot(average["error"], error)
 
 
-def ensemble(folder, **settings):
+def ensemble(folder, settings):
     (folder / "run.toml").write_text(RUN)
     pardyn.generate(folder / "run.toml", folder / "out", settings)
     report = pardyn.report(folder / "out")
     print(report)
-    return report["observables"]
+    return report
 
 
-def test_two_wilson_flavours(tmp_path):
-    averages = ensemble(tmp_path)
-    assert averages["plaquette"]["error"] <= 4e-4
-    assert deviation(averages["plaquette"], *OPENQCD) < 3
-    assert deviation(averages["exp_minus_delta_h"], 1) < 3
+@pytest.mark.parametrize("case", CASES)
+def test_against_another_code(case, tmp_path):
+    settings, theirs = CASES[case]
+    report = ensemble(tmp_path, settings)
+    for name, (mean, error) in theirs.items():
+        assert report["observables"][name]["error"] <= error
+        assert deviation(report["observables"][name], mean, error) < 3
+    if report["exact"]:
+        assert deviation(report["observables"]["exp_minus_delta_h"], 1) < 3
 
 
 def test_a_wrong_heatbath_is_noticed(tmp_path, monkeypatch):
     """With φ = η in place of M†η, the integration is as good as before, but the ensemble is not."""
 
-    def refresh(term, links, noise):
+    def draw(term, links, noise):
         term.phi = noise.gaussian(term.fermion.on(links).space)
-        return term.value(links)
 
-    monkeypatch.setattr(pardyn.TwoFlavour, "refresh", refresh)
-    assert deviation(ensemble(tmp_path, **{"hmc.trajectories": 600})["plaquette"], *OPENQCD) > 5
+    monkeypatch.setattr(Inverse, "draw", draw)
+    averages = ensemble(tmp_path, run(5.6, [wilson()], 300, 6))["observables"]
+    assert deviation(averages["plaquette"], *OPENQCD_WILSON["plaquette"]) > 5

@@ -1,0 +1,27 @@
+"""Where the public names come from."""
+
+from pardyn.actions.accuracy import Accuracy
+from pardyn.actions.gauge import GaugeAction
+from pardyn.actions.quarks import Quarks
+from pardyn.approx.bernstein_polynomial import BernsteinPolynomial, bernstein
+from pardyn.approx.best_fit import Minimax, minimax
+from pardyn.approx.chebyshev_series import ChebyshevSeries, chebyshev
+from pardyn.approx.partial_fractions import PartialFractions
+from pardyn.approx.power import approximate_power
+from pardyn.approx.sign import SignApproximation, approximate_sign
+from pardyn.dirac.staggered import Staggered
+from pardyn.dirac.wilson import Wilson
+from pardyn.gauge.links import GaugeField
+from pardyn.gauge.traces import link_trace, plaquette, polyakov, rectangle
+from pardyn.hmc.levels import Level
+from pardyn.hmc.r_algorithm import RAlgorithm
+from pardyn.hmc.trajectory import Trajectory
+from pardyn.hmc.update import HMC
+from pardyn.io.gauge_files import read_links, write_links
+from pardyn.lattice.lattice import Lattice
+from pardyn.markov.autocorrelation import Estimate, estimate
+from pardyn.measure.condensate import condensate
+from pardyn.measure.pion import pion
+from pardyn.run.ensemble import generate
+from pardyn.run.report import report
+from pardyn.solvers.cg import CG

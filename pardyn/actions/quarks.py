@@ -1,0 +1,113 @@
+"""From a fermion and a number of flavours to the terms that sample its determinant."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from math import floor
+from typing import NamedTuple
+
+from pardyn._errors import InputError, require_between, require_count
+from pardyn.actions.accuracy import Accuracy
+from pardyn.actions.power import ALL_POLES
+from pardyn.actions.pseudofermion import Determinant, Inverse, Ratio
+from pardyn.actions.rational import Rational, RationalRatio
+from pardyn.actions.spectrum import Spectrum
+from pardyn.actions.term import Term
+from pardyn.dirac.operator import Fermion
+
+_DETERMINANT = "det"
+_SELECTOR = re.compile(r"(?::(?P<link>\w+))?(?:\[(?P<start>\d*):(?P<stop>\d*)\])?")
+
+
+class Part(NamedTuple):
+    """The force of a term, or of some of its poles."""
+
+    term: Term
+    poles: slice = ALL_POLES
+
+    @property
+    def name(self) -> str:
+        return self.term.name + ("" if self.poles == ALL_POLES else f"[{self.poles.start}:{self.poles.stop or ''}]")
+
+
+class Selection(NamedTuple):
+    """Some of the forces of some quarks."""
+
+    quarks: "Quarks"
+    parts: list[Part]
+
+
+class Quarks:
+    """The weight |det D|^flavours of a `fermion`, for any positive number of `flavours`.
+
+    `hasenbusch` lists heavier masses in ascending order: the determinant becomes a chain of ratios, numbered from 0 at
+    the lightest, and ends with the heaviest mass alone. Each is split among `pseudofermions` fields as nth roots.
+    `spectral_range` is the range that the lightest operator's approximations start from, in place of a measured one.
+    """
+
+    def __init__(
+        self,
+        fermion: Fermion,
+        name: str,
+        flavours: float = 2,
+        *,
+        hasenbusch: Sequence[float] = (),
+        pseudofermions: int = 1,
+        spectral_range: Sequence[float] | None = None,
+        accuracy: Accuracy | None = None,
+    ) -> None:
+        self.fermion, self.name, self.flavours = fermion, name, require_between("flavours", flavours, 0)
+        self.accuracy = accuracy or Accuracy()
+        if not all(lighter < heavier for lighter, heavier in pairwise([fermion.mass, *hasenbusch])):
+            raise InputError(
+                f"hasenbusch: the masses are out of order. List them from light to heavy, all above the fermion's own "
+                f"{fermion.mass:g}; as kappa, that is descending."
+            )
+        spectra = [Spectrum(name, fermion, spectral_range)]
+        spectra += [Spectrum(f"{name}:{k}", fermion.with_mass(mass)) for k, mass in enumerate(hasenbusch, 1)]
+        exponents = _exponents(flavours / fermion.FLAVOURS, require_count("pseudofermions", pseudofermions, 1))
+
+        self._links: dict[str, list[Term]] = {}
+        for k, (lighter, heavier) in enumerate(zip(spectra, [*spectra[1:], None], strict=True)):
+            link = f"{name}:{k}" if hasenbusch else name
+            names = [f"{link}.{field}" if len(exponents) > 1 else link for field in range(len(exponents))]
+            self._links[str(k)] = [self._term(*pair, lighter, heavier) for pair in zip(names, exponents, strict=True)]
+        if determinant := fermion.local_determinant:
+            self._links[_DETERMINANT] = [Determinant(f"{name}:{_DETERMINANT}", determinant, flavours)]
+        self.terms = [term for terms in self._links.values() for term in terms]
+
+    def _term(self, name: str, exponent: float, lighter: Spectrum, heavier: Spectrum | None) -> Term:
+        """The cheapest exact term for (det A/det A′)^exponent."""
+        fermion, accuracy = lighter.fermion, self.accuracy
+        if heavier is None:
+            return Inverse(name, fermion, accuracy) if exponent == 1 else Rational(name, lighter, exponent, accuracy)
+        if (shift := fermion.shift_to(heavier.fermion)) is not None:
+            return Rational(name, lighter, exponent, accuracy, shift)
+        if exponent == 1:
+            return Ratio(name, fermion, heavier.fermion, accuracy)
+        return RationalRatio(name, lighter, heavier, exponent, accuracy)
+
+    def select(self, selector: str) -> Selection:
+        """ ":1" is a term of the chain, ":det" the clover determinant; "[0:3]" and ":1[3:]" are groups of poles."""
+        match, whole = _SELECTOR.fullmatch(selector.replace(" ", "").lower()), f"{self.name}{selector}"
+        if not match or (match["link"] and match["link"] not in self._links):
+            names = ", ".join(f"{self.name}:{link}" for link in self._links)
+            raise InputError(
+                f"forces: there is no force {whole!r}. Use {self.name}, {names}, or poles as in {self.name}[0:3]."
+            )
+        terms = self._links[match["link"]] if match["link"] else self.terms
+        if match["start"] is None:
+            return Selection(self, [Part(term) for term in terms])
+        poles = slice(int(match["start"] or 0), int(match["stop"]) if match["stop"] else None)
+        parts = [Part(term, poles) for term in terms if isinstance(term, Rational)]
+        if not parts or (poles.stop is not None and poles.stop <= poles.start):
+            cause = "is an empty group of poles" if parts else "has no poles, as it needs no rational approximation"
+            raise InputError(f"forces: {whole!r} {cause}. Leave out the brackets, or change them.")
+        return Selection(self, parts)
+
+
+def _exponents(total: float, fields: int) -> list[float]:
+    """Equal shares, each cut into whole powers and a rest where it exceeds 1."""
+    whole = floor(total / fields + 1e-12)
+    rest = total / fields - whole
+    return ([1.0] * whole + [rest] * (rest > 1e-12 or not whole)) * fields

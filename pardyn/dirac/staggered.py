@@ -1,0 +1,128 @@
+"""Naive staggered fermions: D = m + K, with the anti-Hermitian hopping term
+
+Kχ(x) = ½ Σ_μ η_μ(x) [U_μ(x) χ(x + μ) − U_μ†(x − μ) χ(x − μ)],   η = (1, (−)^x, (−)^(x+y), (−)^(x+y+z))
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pardyn._errors import require_between
+from pardyn.dirac.operator import DiracOperator, Fermion, Solver
+from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, Transporters, check_boundary
+from pardyn.gauge.links import GaugeField
+from pardyn.lattice.field import Field
+from pardyn.lattice.kernel import kernel
+from pardyn.lattice.layout import Integers, Parity
+from pardyn.lattice.noise import Noise
+from pardyn.lattice.site import Around, Site
+from pardyn.lattice.stencil import NEAREST
+from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector, inner
+from pardyn.simd.values import Real, loop
+
+FLOPS_PER_SITE = 570
+
+
+def _phases(at: Integers) -> NDArray[np.float64]:
+    """±½η_μ."""
+    negative = (np.cumsum(at, axis=-1) - at) % 2
+    return np.where(negative[..., None], [-0.5, 0.5], [0.5, -0.5])
+
+
+class Staggered(Fermion):
+    """Staggered fermions of a positive `mass`. `boundary` is the sign along x, y, z, t."""
+
+    FLAVOURS = 4
+
+    def __init__(self, *, mass: float, boundary: Sequence[int] = ANTIPERIODIC_IN_TIME) -> None:
+        self.mass, self.boundary = require_between("mass", mass, 0), check_boundary(boundary)
+
+    def on(self, links: GaugeField) -> "StaggeredOperator":
+        return StaggeredOperator(self.mass, Transporters(links, self.boundary, _phases))
+
+    def with_mass(self, mass: float) -> "Staggered":
+        return Staggered(mass=mass, boundary=self.boundary)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """As |K| ≤ 4."""
+        return self.mass**2, self.mass**2 + 16
+
+    def shift_to(self, heavier: Fermion) -> float:
+        return heavier.mass**2 - self.mass**2
+
+
+class StaggeredOperator(DiracOperator):
+    """A = m² − K_eo K_oe on the even sites, with det A = det D."""
+
+    def __init__(self, mass: float, links: Transporters) -> None:
+        self.mass, self._links = mass, links
+        self.source_space = links.lattice.space(ColourVector, 1)
+        self.space = self.source_space.on(Parity.EVEN)
+
+    def hopping(self, chi: Field) -> Field:
+        """Kχ, on the other parity."""
+        out = Field(chi.space.opposite)
+        _hop(out, self._links.like(out), chi.around(NEAREST))
+        return out
+
+    def _combined(self, factor: float, x: Field, other: Field) -> tuple[Field, float]:
+        """y = factor · x − K other, and Re x†y."""
+        out = Field(x.space)
+        return out, _hop_and_subtract(out, self._links.like(out), other.around(NEAREST), x, factor)
+
+    def normal(self, x: Field) -> tuple[Field, float]:
+        return self._combined(self.mass**2, x, self.hopping(x))
+
+    def _even_adjoint(self, x: Field) -> Field:
+        """(D†x) on the even sites."""
+        return self._combined(self.mass, x.on(Parity.EVEN), x.on(Parity.ODD))[0]
+
+    def sample(self, noise: Noise) -> tuple[Field, None]:
+        """φ is the even part of D†η. The odd part, which is dropped, holds the rest of η†η."""
+        return self._even_adjoint(noise.gaussian(self.source_space)), None
+
+    def add_normal_derivative(self, force: Field, forms: Iterable[tuple[Field, float]]) -> None:
+        """x†δA x = 2 Re (Kx)† δK x."""
+        for x, weight in forms:
+            kx = self.hopping(x)
+            for here, ahead, sign in ((kx, x, 1), (x, kx, -1)):
+                on_here = force.on(here.space.parity)
+                _hop_derivative(on_here, self._links.like(here), here, ahead.around(NEAREST), 2 * sign * weight)
+
+    def propagate(self, source: Field, solver: Solver) -> Field:
+        """Dψ = χ has ψ_e = A⁻¹(D†χ)_e and ψ_o = (χ_o − Kψ_e)/m."""
+        even = solver(self.normal, self._even_adjoint(source))
+        odd = self._combined(1.0, source.on(Parity.ODD), even)[0]
+        odd.assign(odd, 1 / self.mass)
+        return Field.joined(even, odd)
+
+
+def _hopped(links: Site[ColourMatrix], chi: Around[ColourVector]) -> ColourVector:
+    first, *rest = (links[leg](chi[leg, 0]) for leg in range(8))
+    return sum(rest, first)
+
+
+@kernel
+def _hop(out: Site[ColourVector], links: Site[ColourMatrix], chi: Around[ColourVector]) -> None:
+    out[0] = _hopped(links, chi)
+
+
+@kernel
+def _hop_and_subtract(
+    out: Site[ColourVector], links: Site[ColourMatrix], other: Around[ColourVector], x: Site[ColourVector], factor: Real
+) -> Real:
+    here = x[0]
+    out[0] = value = here.fma(factor, -_hopped(links, other))
+    return inner([here], [value])
+
+
+@kernel
+def _hop_derivative(
+    force: Site[Algebra], links: Site[ColourMatrix], here: Site[ColourVector], ahead: Around[ColourVector], weight: Real
+) -> None:
+    """Re L†δK R has F_μ(x) = −½ TA(½η_μ U_μ(x) [R(x + μ) L†(x) − L(x + μ) R†(x)]); this adds one of the two."""
+    for mu in loop(4):
+        product = ColourMatrix.outer([links[mu * 2](ahead[mu * 2, 0])], [here[0]])
+        force[mu] = Algebra.project(product).fma(weight * -0.5, force[mu])

@@ -1,0 +1,74 @@
+"""The field strength F_μν = (Q_μν − Q_μν†)/8, with Q the sum of the four plaquettes around a site, and its derivative.
+
+Fields of one matrix for each plane hold them in the order of `PLANES`.
+"""
+
+from functools import reduce
+from itertools import combinations
+from operator import add
+
+from pardyn.gauge.links import GaugeField
+from pardyn.gauge.paths import Paths, second_direction
+from pardyn.lattice.field import Field
+from pardyn.lattice.kernel import kernel
+from pardyn.lattice.site import Around, Site
+from pardyn.simd.algebra import Algebra, ColourMatrix
+from pardyn.simd.values import Cell, Int, loop
+
+PLANES = tuple(combinations(range(4), 2))
+_LEAVES = Paths("mnMN", "nMNm", "MNmn", "NmnM")
+_STAPLES = Paths("nMN", "NMn", start=(1, 0), corners=True)
+
+
+def _plane(mu: Int, nu: Int) -> Int:
+    """The place of (μ, ν) in `PLANES`, for μ < ν."""
+    return mu * (Int.of(5) - mu) // 2 + nu - 1
+
+
+def field_strength(links: GaugeField) -> Field:
+    out = Field(links.lattice.space(ColourMatrix, len(PLANES)))
+    _field_strength(out, links.around(_LEAVES.stencil))
+    return out
+
+
+def add_field_strength_derivative(force: Field, links: GaugeField, weights: Field) -> None:
+    """force += the derivative of Σ_x Σ_(μ<ν) tr F_μν Λ_μν, for fixed anti-Hermitian `weights` Λ."""
+    _leaf_derivative(force, links, links.around(_STAPLES.stencil), weights.around(_STAPLES.stencil))
+
+
+@kernel
+def _field_strength(out: Site[ColourMatrix], links: Around[ColourMatrix]) -> None:
+    for mu in loop(3):
+        for other in loop(3, start=mu):
+            leaves = reduce(add, _LEAVES.products(links, mu, other))
+            out[_plane(mu, other + 1)] = (leaves - leaves.adjoint()) * (1 / 8)
+
+
+@kernel
+def _leaf_derivative(
+    force: Site[Algebra], here: Site[ColourMatrix], links: Around[ColourMatrix], weights: Around[ColourMatrix]
+) -> None:
+    """F_μ = −⅛ TA(U_μ Σ_ν (W₊ − W₋)), where W± is the staple towards ±ν with Λ_μν at each of its corners in turn."""
+    one = here.vector.constant(1.0)
+    for mu in loop(4):
+        total = Cell(ColourMatrix.zero(here.vector))
+        for other in loop(3):
+            nu = second_direction(mu, other)
+            ordered = mu < nu  # Λ_νμ = −Λ_μν
+            plane = ordered.choose_int(_plane(mu, nu), _plane(nu, mu))
+            up, down = (
+                _with_insertions(path, [weights[leg, plane] for leg in legs])
+                for path, legs in _STAPLES.walks(links, mu, other)
+            )
+            total.value = (up - down).fma(ordered.choose(one, -one), total.value)
+        force[mu] = Algebra.project(here[mu] @ total.value).fma(-1 / 8, force[mu])
+
+
+def _with_insertions(path: list[ColourMatrix], corners: list[ColourMatrix]) -> ColourMatrix:
+    """Λ₀abc + aΛ₁bc + abΛ₂c + abcΛ₃ for the path abc."""
+    product = path[0]
+    total = corners[0] @ product + product @ corners[1]
+    for link, corner in zip(path[1:], corners[2:], strict=True):
+        product = product @ link
+        total = total @ link + product @ corner
+    return total

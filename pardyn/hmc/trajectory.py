@@ -1,0 +1,61 @@
+"""What an update reports, and the bookkeeping behind it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from pardyn.actions.quarks import Part
+from pardyn.actions.rational import Rational
+from pardyn.actions.term import Tally, Term
+from pardyn.gauge.links import GaugeField
+from pardyn.lattice.field import Field
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """What became of one update. It is `forced` if it failed the accept/reject test and was kept as warm-up.
+
+    `forces` and `spectra` are rows of the files forces.csv and spectra.csv.
+    """
+
+    accepted: bool
+    delta_h: float
+    forced: bool
+    iterations: int
+    forces: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    spectra: list[dict[str, Any]] = field(default_factory=list, repr=False)
+
+
+class Ledger:
+    """Applies the forces of one trajectory, and keeps their norms and costs."""
+
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self._terms, self._tallies = terms, defaultdict[str, Tally](Tally)
+        self._iterations_before = sum(term.iterations for term in terms)
+
+    def add_force(self, part: Part, force: Field, links: GaugeField, weight: float) -> None:
+        term, tally = part.term, self._tallies[part.name]
+
+        def add(force: Field, weight: float) -> None:
+            if isinstance(term, Rational):
+                term.add_force(force, links, weight, part.poles)
+            else:
+                term.add_force(force, links, weight)
+
+        before = term.iterations
+        tally.add(force, weight, add)
+        tally.iterations += term.iterations - before
+
+    @property
+    def iterations(self) -> int:
+        return sum(term.iterations for term in self._terms) - self._iterations_before
+
+    def rows(self) -> list[dict[str, Any]]:
+        rows = [{"force": name, "pole": None, **vars(tally)} for name, tally in self._tallies.items()]
+        for term in self._terms:
+            if isinstance(term, Rational):
+                rows += [
+                    {"force": term.name, "pole": k, **vars(tally)} for k, tally in sorted(term.pole_tallies.items())
+                ]
+        return rows

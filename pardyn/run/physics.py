@@ -1,0 +1,30 @@
+"""Whether two run files describe the same distribution."""
+
+from math import isclose
+
+from pardyn.dirac.wilson import Wilson
+from pardyn.run.build import build_fermion
+from pardyn.run.schema import RunFile
+
+
+def _physics(run: RunFile) -> dict[str, object]:
+    physics: dict[str, object] = {"lattice.shape": run.lattice.shape, "gauge.beta": run.gauge.beta}
+    physics |= {"gauge.c1": run.gauge.c1, "the list of fermions": sorted(fermion.name for fermion in run.fermion)}
+    for table in run.fermion:
+        fermion = build_fermion(table)
+        keys: dict[str, object] = {"action": table.action, "flavours": table.flavours, "boundary": table.boundary}
+        keys |= {"kappa": fermion.kappa, "csw": fermion.csw} if isinstance(fermion, Wilson) else {"mass": fermion.mass}
+        physics |= {f"fermion.{table.name}.{key}": value for key, value in keys.items()}
+    return physics
+
+
+def _same(old: object, new: object) -> bool:
+    """A mass and its kappa agree only to rounding."""
+    return isclose(old, new, rel_tol=1e-14) if isinstance(old, float) and isinstance(new, float) else old == new
+
+
+def physics_difference(stored: RunFile, wanted: RunFile) -> str | None:
+    """In words, the first difference."""
+    old, new = _physics(stored), _physics(wanted)
+    differing = (key for key in old if not _same(old[key], new[key]))
+    return next((f"{key} is {old[key]} there and {new[key]} in the run file" for key in differing), None)

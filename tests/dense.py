@@ -1,0 +1,53 @@
+"""Dirac operators as dense matrices, straight from the conventions. Indices are (site, spin, colour)."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+
+from tests.reference import GAMMA, dagger, with_boundary
+
+
+def _steps(links):
+    """For each μ the sparse matrix of ψ(x) → U_μ(x) ψ(x + μ), on (site, colour)."""
+    sites = np.arange(links[..., 0, 0, 0].size).reshape(links.shape[:4])
+    for mu in range(4):
+        blocks = (links[..., mu, :, :].reshape(-1, 3, 3), np.roll(sites, -1, 3 - mu).ravel(), np.arange(sites.size + 1))
+        yield sparse.bsr_array(blocks).tocsr()
+
+
+def _with_spin(spin, colour):
+    sites = colour.shape[0] // 3
+    return np.einsum("st,xayb->xsaytb", spin, colour.toarray().reshape(sites, 3, sites, 3)).reshape(12 * sites, -1)
+
+
+def wilson(links, mass, csw=0.0, boundary=(1, 1, 1, -1)):
+    steps, one = list(_steps(with_boundary(links, boundary))), np.eye(4)
+    d = (4 + mass) * np.eye(4 * steps[0].shape[0], dtype=complex)
+    for gamma, step in zip(GAMMA, steps, strict=True):
+        d -= (_with_spin(one - gamma, step) + _with_spin(one + gamma, step.conj().T)) / 2
+    for mu, nu in combinations(range(4), 2):
+        m, n, back_m, back_n = steps[mu], steps[nu], steps[mu].conj().T, steps[nu].conj().T
+        q = m @ n @ back_m @ back_n + n @ back_m @ back_n @ m + back_m @ back_n @ m @ n + back_n @ m @ n @ back_m
+        d -= csw / 2 * _with_spin(GAMMA[mu] @ GAMMA[nu], (q - q.conj().T) / 8)
+    return d
+
+
+def staggered(links, mass):
+    _, z, y, x = np.indices(links.shape[:4])
+    eta = (-1.0) ** np.stack([0 * x, x, x + y, x + y + z], axis=-1)
+    forwards = sum(_steps(with_boundary(links, (1, 1, 1, -1)) * eta[..., None, None])).toarray()
+    return mass * np.eye(len(forwards)) + (forwards - dagger(forwards)) / 2
+
+
+def is_even(shape, components):
+    return np.repeat(np.indices(shape[::-1]).sum(0).ravel() % 2 == 0, components)
+
+
+def vector(field):
+    return field.read().view(complex).ravel()
+
+
+def power(matrix, exponent):
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * values**exponent @ dagger(vectors)
