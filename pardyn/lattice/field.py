@@ -53,7 +53,7 @@ class Field(Argument):
     @classmethod
     def zero(cls, space: Space) -> Self:
         field = cls(space)
-        _clear(field)
+        field.clear()
         return field
 
     @classmethod
@@ -80,6 +80,9 @@ class Field(Argument):
     def around(self, stencil: Stencil) -> Neighbours:
         """This field as a kernel's argument, to be read at the stencil's offsets."""
         return Neighbours(self.space, stencil, self.word, self)
+
+    def clear(self) -> None:
+        _clear(self)
 
     def copy(self) -> Self:
         """An independent field with the same values."""

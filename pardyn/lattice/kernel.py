@@ -32,8 +32,12 @@ class Kernel:
         update_wrapper(self, body)
 
     def _prepare(self, arguments: Sequence[Any], options: dict[str, Hashable]) -> tuple[Launch, list[Any]]:
-        forms: list[Any] = [argument.form if isinstance(argument, Argument) else float for argument in arguments]
-        words = [argument.word if isinstance(argument, Argument) else argument for argument in arguments]
+        forms: list[Any] = []
+        words = []
+        for argument in arguments:
+            is_number = not isinstance(argument, Argument)
+            forms.append(float if is_number else argument.form)
+            words.append(argument if is_number else argument.word)
         key, kept = (self, *forms, *options.items()), forms[0].lattice.kept
         launch = kept.get(key)
         if launch is None:

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from pardyn._errors import InputError, RunError, require_between
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import Recording, kernel
-from pardyn.lattice.lattice import DOUBLE, SINGLE
+from pardyn.lattice.lattice import DOUBLE, SINGLE, Space
 from pardyn.lattice.site import Site
 from pardyn.simd.algebra import inner
 from pardyn.simd.values import Real
@@ -61,48 +61,26 @@ class CG:
         target, limit = tolerance**2 * source_norm2, self.iterations + self.max_iterations
         if norm2 <= target:
             return solution
-        direction = Field.zero(source.space.in_precision(SINGLE if self.precision == "mixed" else DOUBLE))
-        setbacks = 0
+        iteration = _Iteration(operator, source.space.in_precision(SINGLE if self.precision == "mixed" else DOUBLE))
+        setbacks, scale = 0, 0.0
         while norm2 > target:
-            if setbacks == _SETBACKS and direction.space.bits == SINGLE:
-                direction, setbacks = Field.zero(source.space), 0
+            if setbacks == _SETBACKS and iteration.bits == SINGLE:
+                iteration, setbacks = _Iteration(operator, source.space), 0
             if setbacks == _SETBACKS or self.iterations >= limit:
                 raise self.failure(sqrt(norm2 / source_norm2), stagnated=setbacks == _SETBACKS)
 
             # The iteration sees a residual of norm 1, whatever the scale of the problem.
-            scale, goal = sqrt(norm2), max(_RELIABLE_FALL[direction.space.bits], min(target / norm2, 0.25))
-            r = Field(direction.space)
-            r.assign(residual, 1 / scale)
-            correction, fall = self._iterate(operator, r, direction, goal, limit)
-            solution.add(correction, scale)
+            iteration.p.assign(iteration.p, scale / sqrt(norm2))
+            scale, goal = sqrt(norm2), max(_RELIABLE_FALL[iteration.bits], min(target / norm2, 0.25))
+            iteration.r.assign(residual, 1 / scale)
+            fall, count = iteration.run(goal, limit - self.iterations)
+            solution.add(iteration.x, scale)
+            self.iterations += count
 
             expected = fall * norm2
             residual, norm2 = _true_residual(operator, solution, source)
             setbacks = setbacks + 1 if norm2 > 2 * expected else 0
-            if norm2 > target:
-                direction.assign(direction, scale / sqrt(norm2))
         return solution
-
-    def _iterate(
-        self, operator: PositiveOperator, r: Field, p: Field, goal: float, limit: float
-    ) -> tuple[Field, float]:
-        """x ≈ A⁻¹r and the squared residual ≤ `goal`, carrying on along the search direction p:
-
-        α = r†r/p†Ap,  x ← x + αp,  r′ = r − αAp,  p ← r′ + (r′†r′/r†r) p
-        """
-        x, rr = Field.zero(r.space), r.norm2()
-        p.add(r, 1 - r.dot(p) / rr)  # restores r†p = r†r for the recomputed residual
-        product = Recording(operator, p)
-        ap, pap = product.result
-        next_residual = update_residual.bind(r, r, ap, numbers=1)
-        update_solution_and_direction = _update_solution_and_direction.bind(x, p, r, numbers=2)
-        while rr > goal and self.iterations < limit:
-            product.run()
-            alpha = rr / positive(pap.value)
-            rr, previous = next_residual(-alpha), rr
-            update_solution_and_direction(alpha, rr / previous)
-            self.iterations += 1
-        return x, rr
 
     def failure(self, reached: float, stagnated: bool) -> RunError:
         state = f"a relative residual of {reached:.1e}, above its tolerance {self.tolerance:g}"
@@ -112,6 +90,33 @@ class CG:
             f"CG has not converged after {self.max_iterations} iterations, at {state}. "
             "Raise max_iterations, or check that the fermion is not too light for this gauge field."
         )
+
+
+class _Iteration:
+    """CG's vectors in one precision, and the kernels bound to them."""
+
+    def __init__(self, operator: PositiveOperator, space: Space) -> None:
+        self.bits, self.x, self.r, self.p = space.bits, Field(space), Field(space), Field.zero(space)
+        self._product = Recording(operator, self.p)
+        ap, self._pap = self._product.result
+        self._next_residual = update_residual.bind(self.r, self.r, ap, numbers=1)
+        self._next_solution_and_direction = _update_solution_and_direction.bind(self.x, self.p, self.r, numbers=2)
+
+    def run(self, goal: float, most: float) -> tuple[float, int]:
+        """x ≈ A⁻¹r, carrying on along the direction p, until r†r ≤ `goal`. Returns r†r and the iterations.
+
+        α = r†r/p†Ap,  x ← x + αp,  r′ = r − αAp,  p ← r′ + (r′†r′/r†r) p
+        """
+        rr, count = self.r.norm2(), 0
+        self.x.clear()
+        self.p.add(self.r, 1 - self.r.dot(self.p) / rr)  # restores r†p = r†r for a recomputed residual
+        while rr > goal and count < most:
+            self._product.run()
+            alpha = rr / positive(self._pap.value)
+            rr, previous = self._next_residual(-alpha), rr
+            self._next_solution_and_direction(alpha, rr / previous)
+            count += 1
+        return rr, count
 
 
 def _true_residual(operator: PositiveOperator, solution: Field, source: Field) -> tuple[Field, float]:

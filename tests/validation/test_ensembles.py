@@ -44,30 +44,33 @@ def staggered(name, flavours, mass):
 # Settings, and the other code's (mean, error). The longest come first, to share the cores evenly.
 CASES = {
     "wilson as 1+1 with two roots": (
-        run(5.6, [wilson(name, flavours=1, pseudofermions=2) for name in ("up", "down")], 6000, 4),
+        run(5.6, [wilson(name, flavours=1, pseudofermions=2) for name in ("up", "down")], 6500, 3),
         OPENQCD_WILSON,
     ),
     "wilson": (run(5.6, [wilson()], 7000, 6), OPENQCD_WILSON),
-    "wilson with hasenbusch": (run(5.6, [wilson(hasenbusch_kappa=[0.12])], 7000, 5), OPENQCD_WILSON),
-    "wilson with partial refresh": (
-        run(5.6, [wilson()], 11000, 4, length=1.0, refresh_angle=0.7, length_jitter=0.2),
+    "wilson with hasenbusch": (
+        run(5.6, [wilson(hasenbusch_kappa=[0.12])], 6500, 5, precision="double"),
         OPENQCD_WILSON,
     ),
-    "clover": (run(5.4, [wilson(kappa=0.130, csw=1.5)], 5000, 6), {"plaquette": (0.54989, 0.00041)}),
+    "wilson with partial refresh": (
+        run(5.6, [wilson()], 11000, 3, length=1.0, precision="double", refresh_angle=0.7, length_jitter=0.2),
+        OPENQCD_WILSON,
+    ),
+    "clover": (run(5.4, [wilson(kappa=0.130, csw=1.5)], 5000, 7), {"plaquette": (0.54989, 0.00041)}),
     "four staggered": (
-        run(5.4, [staggered("light", 4, 0.1)], 5000, 6, CONDENSATE),
+        run(5.4, [staggered("light", 4, 0.1)], 5000, 11, CONDENSATE),
         {"plaquette": (0.56144, 0.00039), "condensate.light": (0.4060, 0.0014)},
     ),
     "2+1 staggered": (
-        run(5.5, [staggered("light", 2, 0.05), staggered("strange", 1, 0.25)], 3000, 5, CONDENSATE),
+        run(5.5, [staggered("light", 2, 0.05), staggered("strange", 1, 0.25)], 3000, 8, CONDENSATE),
         {"plaquette": (0.56260, 0.00056), "condensate.light": (0.2210, 0.0014), "condensate.strange": (0.8214, 0.0022)},
     ),
     "r algorithm": (
-        run(5.2, [staggered("light", 2, 0.1)], 2000, 10, algorithm="r", length=1.414),
+        run(5.2, [staggered("light", 2, 0.1)], 4000, 10, algorithm="r", length=1.414),
         {"plaquette": (0.4582, 0.0011)},
     ),
     "r algorithm at half the step": (
-        run(5.2, [staggered("light", 2, 0.1)], 2000, 20, algorithm="r", length=1.414),
+        run(5.2, [staggered("light", 2, 0.1)], 4000, 20, algorithm="r", length=1.414),
         {"plaquette": (0.4617, 0.0011)},
     ),
 }
