@@ -33,4 +33,6 @@ bench: install
 	$(BIN)/pardyn bench --threads 1 --shape 16,16,16,16
 	$(MPIRUN) -n 2 $(BIN)/pardyn bench --threads 1 --shape 16,16,16,16
 	$(BIN)/python bench/trajectory.py
+	$(BIN)/python bench/multishift.py
+	$(BIN)/python bench/reversibility.py
 	$(BIN)/python bench/resources.py

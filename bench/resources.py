@@ -30,8 +30,8 @@ if __name__ == "__main__":
     with TemporaryDirectory() as name:
         for when in ("first ever", "later"):
             print(f"start of the Wilson example, {when}: {run(Path(name), 'wilson', when)[0]:.1f} s")
-        for example in ("pure-gauge", "wilson"):
-            for extent in (8, 16, 24):
+        for example in ("pure-gauge", "wilson", "staggered", "clover"):
+            for extent in (8, 16):
                 shape = f"lattice.shape={[extent] * 4}"
                 _, peak, estimate = run(
                     Path(name), example, f"{example}{extent}", shape, "hmc.length=0.1", "hmc.steps=1"

@@ -19,8 +19,8 @@ SHAPE, TRAJECTORIES = (8, 8, 8, 8), 7
 
 
 def reference_hmc():
-    solvers = {"force_solver": pardyn.CG(1e-6), "action_solver": pardyn.CG(1e-10)}
-    quarks = pardyn.TwoFlavour(pardyn.Wilson(kappa=0.156), "light", **solvers)
+    accuracy = pardyn.Accuracy(force_tolerance=1e-6, action_tolerance=1e-10)
+    quarks = pardyn.Quarks(pardyn.Wilson(kappa=0.156), "light", accuracy=accuracy)
     return pardyn.HMC([pardyn.Level([quarks], "omelyan", 6), pardyn.Level([pardyn.GaugeAction(5.6)], "omelyan4")])
 
 

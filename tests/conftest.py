@@ -8,6 +8,7 @@ import pardyn
 from tests import reference
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # tests that want threads ask for them
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")  # and share the cores with other tests
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)

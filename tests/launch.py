@@ -96,7 +96,8 @@ def history(folder):
 def chain(folder):
     """All that must not depend on ranks, threads or restarts."""
     with h5py.File(folder / "checkpoint.h5") as file:
-        links = file["links"][...].tobytes()
+        state = {name: dataset[...].tobytes() for name, dataset in file.items()}, file.attrs["spectral_ranges"]
     rows = [{name: cell for name, cell in row.items() if name != "seconds"} for row in history(folder)]
-    measurements = folder / "measurements.jsonl"
-    return rows, measurements.read_text() if measurements.exists() else "", links
+    files = [folder / name for name in ("forces.csv", "spectra.csv", "measurements.jsonl")]
+    forces, spectra, measurements = (file.read_text() if file.exists() else "" for file in files)
+    return (rows, forces, spectra), measurements, state

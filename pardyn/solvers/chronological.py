@@ -30,7 +30,7 @@ class Chronological:
         guess, basis = Field.zero(source.space), list[tuple[Field, Field, float]]()
         for past in self._past:
             u, lost = past.copy(), 0.0
-            for other, a_other, form in basis:
+            for other, a_other, form in basis * 2:  # twice, as successive solutions are nearly parallel
                 overlap = a_other.dot(u) / form
                 u.add(other, -overlap)
                 lost += overlap * overlap * form

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pardyn
-from pardyn import CG, HMC, Level
+from pardyn import HMC, Level
 from pardyn.gauge.links import algebra_space
 from pardyn.hmc.integrator import SCHEMES, Drift, Kick, schedule
 from pardyn.lattice.noise import Noise
@@ -29,8 +29,8 @@ def links():
 
 def nested(schemes, steps):
     """Two fermions and the gauge action, outermost first, spread over the levels."""
-    solvers = {"force_solver": CG(1e-14), "action_solver": CG(1e-13)}
-    terms = [pardyn.TwoFlavour(pardyn.Wilson(mass=mass), f"{mass}", **solvers) for mass in (-0.2, 0.5)]
+    accuracy = pardyn.Accuracy(force_tolerance=1e-14, action_tolerance=1e-13)
+    terms = [pardyn.Quarks(pardyn.Wilson(mass=mass), f"{mass}", accuracy=accuracy) for mass in (-0.2, 0.5)]
     groups = np.array_split(np.array([*terms, pardyn.GaugeAction(5.6)]), len(schemes))
     levels = [
         Level(list(group), scheme, 1 if n else steps)

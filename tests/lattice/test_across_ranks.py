@@ -55,11 +55,14 @@ def hopping_terms(links):
     return [hopping(Noise(1, 1).gaussian(space)) for space in spaces]
 
 
-def solves_and_fermion_force(links):
-    term, force = pardyn.TwoFlavour(Wilson(mass=0.5), "q"), Field.zero(algebra_space(links.lattice))
-    term.refresh(links, Noise(1, 1))
-    term.add_force(force, links, 1.0)
-    return force, term.value(links), term.iterations
+def solves_and_fermion_forces(links):
+    force, results = Field.zero(algebra_space(links.lattice)), []
+    for fermion in (Wilson(mass=0.5, csw=1.0), pardyn.Staggered(mass=0.9)):
+        for term in pardyn.Quarks(fermion, "q", fermion.FLAVOURS).terms:
+            term.refresh(links, Noise(1, 1))
+            term.add_force(force, links, 1.0)
+            results += [term.value(links), term.iterations]
+    return force, force.largest_norm2(), results
 
 
 def accepts_and_rejects(links):
@@ -69,7 +72,7 @@ def accepts_and_rejects(links):
     return links, results
 
 
-FEATURES = [noise_and_sums, gauge_loops, hopping_terms, solves_and_fermion_force, accepts_and_rejects]
+FEATURES = [noise_and_sums, gauge_loops, hopping_terms, solves_and_fermion_forces, accepts_and_rejects]
 
 
 @pytest.mark.mpi

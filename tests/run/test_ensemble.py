@@ -1,3 +1,5 @@
+import csv
+import json
 import shutil
 
 import numpy as np
@@ -23,7 +25,7 @@ def test_outputs(run_file, out):
 def test_a_run_file_and_the_python_api_give_one_chain(run_file, out):
     rows = []
     pardyn.generate(run_file, out, {"hmc.start": "hot", "hmc.seed": 3}, progress=rows.append)
-    light = pardyn.TwoFlavour(pardyn.Wilson(mass=0), "light")
+    light = pardyn.Quarks(pardyn.Wilson(mass=0), "light")
     levels = [pardyn.Level([light], "omelyan", 4), pardyn.Level([pardyn.GaugeAction(5.6)], "omelyan4")]
     hmc, links = pardyn.HMC(levels, seed=3), pardyn.GaugeField.hot(pardyn.Lattice((4, 4, 4, 4)), seed=3)
     for row in rows:
@@ -61,6 +63,7 @@ def test_extending_measuring_and_saving_leave_the_chain_alone(run_file, out, tmp
         ("fermion.kappa=0.126", "kappa"),
         ("fermion.flavours=4", "flavours"),
         ("fermion.boundary=1,1,1,1", "boundary"),
+        ("fermion.csw=1", "csw"),
         ("fermion=[]", "fermions"),
     ],
 )
@@ -137,3 +140,28 @@ def test_a_dry_run_needs_no_ranks_and_writes_nothing(run_file, out):
     assert plan["local_shape"] == [12, 12, 12, 24]
     assert 2e8 < plan["memory_per_rank"] < 1e9
     assert not out.exists()
+
+
+def test_the_r_algorithm_is_labelled_as_inexact(run_file, out):
+    log = cli("run", run_file, "--out", out, "--set", "hmc.algorithm=R", "--set", "fermion.flavours=1").out
+    assert log.count("inexact") == 1 + 6 + 1
+    report = cli("report", out, "--json").json()
+    assert not report["exact"]
+    assert "exp_minus_delta_h" not in report["observables"]
+
+
+def test_forces_and_condensates_are_recorded(run_file, out):
+    settings = {"fermion.flavours": 1, "fermion.csw": 1, "measure.observables": ["condensate"], "measure.sources": 1}
+    pardyn.generate(run_file, out, settings)
+    with (out / "forces.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["trajectory"] == "6"]
+    terms, poles = ([row for row in rows if bool(row["pole"]) == is_pole] for is_pole in (False, True))
+    assert [row["force"] for row in terms] == ["light", "light:det", "gauge"]
+    assert all(0 < float(row["l2"]) < float(row["linf"]) for row in rows)
+    assert sum(float(row["l2"]) for row in poles) > float(terms[0]["l2"]) > max(float(row["l2"]) for row in poles)
+    assert int(terms[0]["iterations"]) == int(poles[0]["iterations"]) > int(poles[-1]["iterations"])
+
+    options = ["--with", run_file, "--set", "fermion.csw=1", "--set", 'measure.observables=["condensate"]']
+    (measured,) = cli("measure", out / "checkpoint.h5", *options, "--set", "measure.sources=1", "--json").json()
+    assert measured["fermions"] == json.loads(chain(out)[1].splitlines()[-1])["fermions"]
+    assert "condensate.light" in pardyn.report(out)["observables"]

@@ -7,14 +7,9 @@ from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.noise import Noise
 from pardyn.simd.values import Real
+from pardyn.solvers.chronological import Chronological
 
 LINE = pardyn.Lattice((4, 4, 4, 4)).space(Real, 1)
-
-
-@pytest.fixture
-def system(formula_links):
-    m = pardyn.Wilson(mass=-0.7).on(formula_links)
-    return m.normal, Noise(1, 1).gaussian(m.space)
 
 
 def residual(operator, solution, source):
@@ -34,6 +29,19 @@ def test_reliable_updates_cost_few_iterations(system):
     mixed, double = CG(1e-12, "mixed"), CG(1e-12, "double")
     mixed(*system), double(*system)
     assert mixed.iterations < 1.1 * double.iterations
+
+
+def test_chronological_guess(system):
+    """A source in the span of earlier ones needs next to no iterations, even if those repeat."""
+    operator, first = system
+    second, solver = Noise(1, 2).gaussian(first.space), CG(1e-9)
+    solve = Chronological(solver, 3)
+    for source in (first, second, second):
+        solve(operator, source)
+    first.add(second, -0.7)
+    before = solver.iterations
+    assert residual(operator, solve(operator, first), first) <= 1e-9
+    assert solver.iterations - before < before / 10
 
 
 def test_zero_source(system):
