@@ -38,7 +38,11 @@ class Spectrum:
         self.name, self.fermion = name, fermion
         # Ritz values can overstep exact bounds by rounding.
         self._bounds = (0.99 * bounds[0], 1.01 * bounds[1]) if (bounds := fermion.bounds) else (0.0, inf)
-        self.range: Interval | None = _checked(start) if start is not None else self._bounds if bounds else None
+        self.range: Interval | None = None
+        if start is not None:
+            self.range = _checked(start)
+        elif self._bounds[1] <= _WIDEST * self._bounds[0]:
+            self.range = self._bounds
         self.begin()
 
     def begin(self) -> None:

@@ -35,13 +35,13 @@ class Chain:
         self._run, self._update = run, build_update(run)
         self._hmc = self._update if isinstance(self._update, HMC) else None
         self._spectra = self._hmc.spectra if self._hmc else []
-        self._trajectory = self._passes = 0
+        self._trajectory = self.passes = 0
 
     def start(self, lattice: Lattice) -> None:
         self.links = build_start(self._run.hmc, lattice)
 
-    def resume(self, stored: Hdf5File, lattice: Lattice, passes: int) -> None:
-        self.links, self._trajectory, self._passes = stored.read(lattice), stored.notes.trajectory, passes
+    def resume(self, stored: Hdf5File, lattice: Lattice) -> None:
+        self.links, self._trajectory = stored.read(lattice), stored.notes.trajectory
         if self._hmc and self._hmc.keeps_momenta:
             self._hmc.momenta = stored.read_momenta(lattice)
         ranges = json.loads(stored.notes.spectral_ranges)
@@ -58,12 +58,12 @@ class Chain:
         """One trajectory, as a row of the history."""
         started, number, settings = perf_counter(), self._trajectory + 1, self._run.hmc
         if self._hmc:
-            warm_up = self._passes < _WARM_UP_PASSES and number <= settings.last_warm_up
+            warm_up = self.passes < _WARM_UP_PASSES and number <= settings.last_warm_up
             result = self._hmc.update(
                 self.links, number, thermalising=number <= settings.last_adaptation, warm_up=warm_up
             )
         else:
             result = self._update.update(self.links, number)
         row = {"trajectory": number, **vars(result), "accepted": int(result.accepted), "forced": int(result.forced)}
-        self._trajectory, self._passes = number, self._passes + count_passes([row])
+        self._trajectory, self.passes = number, self.passes + count_passes([row])
         return row | {"plaquette": plaquette(self.links), "seconds": perf_counter() - started}

@@ -54,7 +54,8 @@ class Ensemble:
     def _begin(self) -> None:
         stored, self._saved, self._checkpoint_due = self._checkpoint, self.done, 0.0
         if stored:
-            self._chain.resume(stored, self.lattice, self._on_root(lambda: count_passes(self.folder.rewind(self.done))))
+            self._chain.resume(stored, self.lattice)  # first, so that a damaged checkpoint costs no records
+            self._chain.passes = self._on_root(lambda: count_passes(self.folder.rewind(self.done)))
         else:
             self._chain.start(self.lattice)
         if not stored or stored.notes.run_file != resolved_text(self.run):

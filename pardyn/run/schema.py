@@ -78,8 +78,6 @@ class FermionTable(Table):
                 raise KeyProblem("mass", "staggered fermions need one above 0. Give it")
         if self.hasenbusch and self.hasenbusch_kappa:
             raise KeyProblem("hasenbusch", "is given as well as hasenbusch_kappa. Keep one of the two")
-        if self.kappa and self.hasenbusch:
-            raise KeyProblem("hasenbusch", "lists masses, but the fermion has a kappa. Use hasenbusch_kappa, or mass")
         if (self.mass is None) == (self.kappa is None):
             cause = "is missing" if self.mass is None else "is given as well as kappa"
             raise KeyProblem("mass", f"{cause}. Give exactly one of mass and kappa = 1/(8 + 2 mass)")

@@ -43,7 +43,7 @@ LEVELS = "[[hmc.level]]\nforces = [{}]\n[[hmc.level]]\nforces = [{}]\n[measure]"
         ("0.125", "0.125\nboundary = [1, 1, 1, 0]", ["fermion[0].boundary", "-1"]),
         ("0.125", "0.125\nhasenbusch_kappa = [0.1, 0.11]", ["fermion[0].hasenbusch", "out of order"]),
         ("kappa = 0.125", "mass = 0.1\nhasenbusch = [0.05]", ["fermion[0].hasenbusch", "out of order"]),
-        ("0.125", "0.125\nhasenbusch = [0.1]", ["fermion[0].hasenbusch", "hasenbusch_kappa"]),
+        ("0.125", "0.125\nhasenbusch = [1]\nhasenbusch_kappa = [0.1]", ["fermion[0].hasenbusch", "Keep one"]),
         ("0.125", "0.125\nspectral_range = [2, 1]", ["fermion[0].spectral_range", "0 < low < high"]),
         ("0.125", "0.125\nspectral_range = [0, 1]", ["fermion[0].spectral_range"]),
         ("0.125", "0.125\npseudofermions = 0", ["fermion[0].pseudofermions"]),
