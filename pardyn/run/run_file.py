@@ -1,5 +1,6 @@
 """Reading run files as people write them, changing keys from the command line, and writing the resolved file."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,6 +17,8 @@ Tables = dict[str, Any]
 Settings = Mapping[str, object]
 
 _SIZE_LIMIT = 1 << 20
+# Text copied from a web page has no-break spaces. Those in quotes stay, as they may be part of a file name.
+_PASTED_BLANKS = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\xa0""")
 _SPELLINGS = {"flavors": "flavours", "thermalization": "thermalisation"}
 _ALTERNATIVES = {"mass": "kappa", "kappa": "mass", "c1": "action", "action": "c1"}
 _ALTERNATIVES |= {"hasenbusch": "hasenbusch_kappa", "hasenbusch_kappa": "hasenbusch"}
@@ -42,7 +45,7 @@ def _tidy(value: Any, source: str) -> Any:
 
 def _parse(text: str, source: str) -> Tables:
     try:
-        tables: Tables = _tidy(tomllib.loads(text), source)
+        tables: Tables = _tidy(tomllib.loads(_PASTED_BLANKS.sub(lambda match: match[1] or " ", text)), source)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source}: is not valid TOML: {error}. `pardyn example wilson` shows the form.") from None
     return tables

@@ -1,5 +1,8 @@
 import pytest
 
+import pardyn
+from tests.launch import chain, history
+
 SMALL = """\
 [lattice]
 shape = [4, 4, 4, 4]
@@ -38,3 +41,11 @@ def run_file(tmp_path):
 @pytest.fixture
 def out(tmp_path):
     return tmp_path / "résultats 1"
+
+
+@pytest.fixture(scope="module")
+def on_one_rank(run_file):
+    """The chain of a module's own `run_file`."""
+    pardyn.generate(run_file, run_file.parent / "out", threads=1)
+    assert any(row["accepted"] == "1" for row in history(run_file.parent / "out"))
+    return chain(run_file.parent / "out")

@@ -77,6 +77,7 @@ def test_bad_run_files(run_file, out, old, new, words):
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: text.encode("utf-16-be"),
+        lambda text: text.replace(" ", "\xa0").encode(),
         lambda text: text.replace('"wilson"', '"Wilson"').replace("cold", "COLD").replace("pion", "Pion").encode(),
         lambda text: text.replace("[gauge]", "[Gauge]").replace("save_every", "Save-Every").encode(),
         lambda text: text.replace("flavours", "flavors").replace("thermalisation", "thermalization").encode(),

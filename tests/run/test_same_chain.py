@@ -41,13 +41,6 @@ def run_file(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="module")
-def on_one_rank(run_file):
-    pardyn.generate(run_file, run_file.parent / "out", threads=1)
-    assert any(row["accepted"] == "1" for row in history(run_file.parent / "out"))
-    return chain(run_file.parent / "out")
-
-
 @pytest.mark.parametrize(
     ("ranks", "options"),
     [

@@ -4,7 +4,7 @@ import pytest
 
 import pardyn
 from pardyn.simd import program
-from tests.launch import chain, history, pardyn_process
+from tests.launch import chain, pardyn_process
 
 COMMON = """
 [lattice]
@@ -62,13 +62,6 @@ def run_file(request, tmp_path_factory):
     path = tmp_path_factory.mktemp(request.param) / "run.toml"
     path.write_text(COMMON + RUNS[request.param])
     return path
-
-
-@pytest.fixture(scope="module")
-def on_one_rank(run_file):
-    pardyn.generate(run_file, run_file.parent / "out", threads=1)
-    assert any(row["accepted"] == "1" for row in history(run_file.parent / "out"))
-    return chain(run_file.parent / "out")
 
 
 def test_restarts_on_other_ranks(run_file, out, on_one_rank):
