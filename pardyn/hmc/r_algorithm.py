@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from math import ceil, isfinite, nan
 
-from pardyn._errors import RunError, require_between, require_count
+from pardyn._errors import InputError, RunError, require_between, require_count
 from pardyn.actions.pseudofermion import Determinant, Inverse
-from pardyn.actions.quarks import Part, Quarks
+from pardyn.actions.quarks import Part, Quarks, Selection
 from pardyn.actions.term import Term
 from pardyn.gauge.links import GaugeField
 from pardyn.hmc.levels import Level, terms_of
@@ -24,6 +24,8 @@ class RAlgorithm:
     def __init__(self, forces: Sequence[Term | Quarks], steps: int, *, length: float = 1.0, seed: int = 1) -> None:
         self.steps, self.length = require_count("steps", steps, 1), require_between("length", length, 0)
         self.seed = Noise(seed, 0).seed
+        if any(isinstance(force, Selection) for force in forces):
+            raise InputError("forces: the R algorithm has no terms to select from. Give the Quarks whole.")
         # Terms without pseudofermions have exact forces.
         self._exact = [term for term in terms_of([Level(forces)]) if term in forces or isinstance(term, Determinant)]
         self._species: list[tuple[Inverse, float]] = []

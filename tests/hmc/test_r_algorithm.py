@@ -48,3 +48,8 @@ def test_it_says_that_it_is_inexact(formula_links):
     result = RAlgorithm([GaugeAction(5.0), Quarks(Wilson(mass=0.5), "w", 1)], 3).update(formula_links, 1)
     assert result.accepted
     assert np.isnan(result.delta_h)
+
+
+def test_parts_of_quarks_are_refused():
+    with pytest.raises(pardyn.InputError, match="whole"):
+        RAlgorithm([GaugeAction(5.0), Quarks(Wilson(mass=0.5), "w", 1).select(":0")], 3)
