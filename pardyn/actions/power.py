@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from math import fsum
 from typing import NamedTuple
 
 from pardyn.actions.spectrum import Spectrum, covers
@@ -48,7 +49,7 @@ def _in_terms_of_x(r: PartialFractions, shift: float, interval: Interval) -> Par
     poles = list(zip(r.residues, r.shifts, strict=True))
     return replace(
         r,
-        constant=r.constant + sum(a / (1 + b) for a, b in poles),
+        constant=r.constant + fsum(a / (1 + b) for a, b in poles),
         residues=tuple(a * shift / (1 + b) ** 2 for a, b in poles),
         shifts=tuple(b * shift / (1 + b) for _, b in poles),
         low=interval[0],
