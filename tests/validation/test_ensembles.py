@@ -44,12 +44,12 @@ def staggered(name, flavours, mass):
 # Settings, and the other code's (mean, error). The longest come first, to share the cores evenly.
 CASES = {
     "wilson as 1+1 with two roots": (
-        run(5.6, [wilson(name, flavours=1, pseudofermions=2) for name in ("up", "down")], 6000, 4),
+        run(5.6, [wilson(name, flavours=1, pseudofermions=2) for name in ("up", "down")], 8000, 4),
         OPENQCD_WILSON,
     ),
     "wilson": (run(5.6, [wilson()], 7000, 6), OPENQCD_WILSON),
     "wilson with hasenbusch": (
-        run(5.6, [wilson(hasenbusch_kappa=[0.12])], 6500, 5, precision="double"),
+        run(5.6, [wilson(hasenbusch_kappa=[0.12])], 8000, 5, precision="double"),
         OPENQCD_WILSON,
     ),
     "wilson with partial refresh": (
