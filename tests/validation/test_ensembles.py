@@ -56,7 +56,7 @@ CASES = {
         run(5.6, [wilson()], 11000, 3, length=1.0, precision="double", refresh_angle=0.7, length_jitter=0.2),
         OPENQCD_WILSON,
     ),
-    "clover": (run(5.4, [wilson(kappa=0.130, csw=1.5)], 5000, 7), {"plaquette": (0.54989, 0.00041)}),
+    "clover": (run(5.4, [wilson(kappa=0.130, csw=1.5)], 7500, 7), {"plaquette": (0.54989, 0.00041)}),
     "four staggered": (
         run(5.4, [staggered("light", 4, 0.1)], 5000, 11, CONDENSATE),
         {"plaquette": (0.56144, 0.00039), "condensate.light": (0.4060, 0.0014)},
