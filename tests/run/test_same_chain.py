@@ -1,11 +1,11 @@
 """One seed gives one chain, bit for bit, however the run is laid out or interrupted."""
 
-import platform
 import time
 
 import pytest
 
 import pardyn
+from pardyn.simd.target import has_feature
 from tests.launch import chain, history, kill, pardyn_process, refused, start
 
 RUN = """
@@ -71,9 +71,10 @@ def test_kill_and_resume_on_other_ranks(run_file, out, on_one_rank):
     assert chain(out) == on_one_rank
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 features")
-def test_narrow_vectors_without_a_native_permutation(run_file, out, on_one_rank):
-    narrow = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "+sse4.2,+avx,+fma"}
+@pytest.mark.skipif(not has_feature("avx2"), reason="needs a processor that can run these targets")
+@pytest.mark.parametrize("features", ["+sse4.2,+avx,+fma", "+sse4.2,+avx,+fma,+avx2"], ids=["128 bits", "256 bits"])
+def test_other_vector_widths(run_file, out, on_one_rank, features):
+    narrow = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features}
     assert pardyn_process("run", run_file, "--out", out, env=narrow).status == 0
     assert chain(out) == on_one_rank
 
