@@ -32,7 +32,7 @@ def union(first: Interval | None, second: Interval) -> Interval:
 
 
 class Spectrum:
-    """The `range` for one operator A, and the eigenvalues `seen` since `begin`. Only `adapt` changes the range."""
+    """The `range` for one operator A, and the eigenvalues `seen` since `begin`. Within a run only `adapt` widens it."""
 
     def __init__(self, name: str, fermion: Fermion, start: Sequence[float] | None = None) -> None:
         self.name, self.fermion = name, fermion

@@ -48,8 +48,8 @@ def bench(lattice: Lattice, seconds: float) -> Record:
     hopping, kernels, solvers = [], [], []
     for precision, bits in _BITS.items():
         for action, operator, flops in (("wilson", m, WILSON_FLOPS), ("staggered", staggered, STAGGERED_FLOPS)):
-            seconds = best(partial(operator.hopping, noise.gaussian(operator.space.in_precision(bits))))
-            gflops = flops * lattice.volume / 2 / seconds / 1e9
+            call = best(partial(operator.hopping, noise.gaussian(operator.space.in_precision(bits))))
+            gflops = flops * lattice.volume / 2 / call / 1e9
             hopping.append({"action": action, "precision": precision, "ls": 1, "gflops": gflops})
         psi = noise.gaussian(m.space.in_precision(bits))
         for name, task in (("axpy", partial(psi.copy().add, psi, 0.5)), ("norm", psi.norm2)):

@@ -17,13 +17,13 @@ from pardyn.solvers.lanczos import Interval, spectrum_of_cg
 # The shifted vectors are bound by memory traffic, so they catch up with this many iterations in one pass.
 _BATCH = 4
 # Single precision leaves true residuals near 10⁻⁷, which each shift must then improve on its own. That pays for a
-# digit or so; tighter solves are quicker in double precision throughout.
+# digit or so; tighter solves would lose what the shifts share, and run in double precision.
 _TIGHTEST_IN_SINGLE = 1e-7
 _EXHAUSTED = {SINGLE: 1e-24, DOUBLE: 1e-200}  # squared residuals below which the Krylov space has nothing to add
 
 
 class Solutions(NamedTuple):
-    """For each shift its solution and the iterations in which it was live; and the Ritz values' range, if any."""
+    """For each shift its solution and the iterations in which it was live; and CG's coefficients for A."""
 
     fields: list[Field]
     iterations: list[int]
