@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from pardyn._api import *  # noqa: F403
 
 __all__ = [
-    "CG", "HMC", "Accuracy", "BernsteinPolynomial", "ChebyshevSeries", "Estimate", "GaugeAction", "GaugeField",
-    "InputError", "Lattice", "Level", "Minimax", "PardynError", "PartialFractions", "Quarks", "RAlgorithm", "RunError",
-    "SignApproximation", "Staggered", "Trajectory", "Wilson", "__version__", "approximate_power", "approximate_sign",
-    "bernstein", "chebyshev", "condensate", "estimate", "generate", "link_trace", "minimax", "pion", "plaquette",
-    "polyakov", "read_links", "rectangle", "report", "write_links",
+    "CG", "HMC", "Accuracy", "BernsteinPolynomial", "ChebyshevSeries", "DomainWall", "Estimate", "GaugeAction",
+    "GaugeField", "InputError", "Lattice", "Level", "Minimax", "Overlap", "PardynError", "PartialFractions", "Quarks",
+    "RAlgorithm", "ResidualMass", "RunError", "SignApproximation", "Staggered", "Trajectory", "Wilson", "__version__",
+    "approximate_power", "approximate_sign", "bernstein", "chebyshev", "condensate", "estimate", "generate",
+    "ginsparg_wilson_defect", "link_trace", "low_spectrum", "minimax", "pion", "pions", "plaquette", "polyakov",
+    "read_links", "rectangle", "report", "residual_mass", "write_links",
 ]  # fmt: skip
 
 

@@ -9,6 +9,7 @@ from pardyn.approx.chebyshev_series import ChebyshevSeries, chebyshev
 from pardyn.approx.partial_fractions import PartialFractions
 from pardyn.approx.power import approximate_power
 from pardyn.approx.sign import SignApproximation, approximate_sign
+from pardyn.dirac.chiral import DomainWall, Overlap
 from pardyn.dirac.staggered import Staggered
 from pardyn.dirac.wilson import Wilson
 from pardyn.gauge.links import GaugeField
@@ -20,6 +21,7 @@ from pardyn.hmc.update import HMC
 from pardyn.io.gauge_files import read_links, write_links
 from pardyn.lattice.lattice import Lattice
 from pardyn.markov.autocorrelation import Estimate, estimate
+from pardyn.measure.chirality import ResidualMass, ginsparg_wilson_defect, low_spectrum, pions, residual_mass
 from pardyn.measure.condensate import condensate
 from pardyn.measure.pion import pion
 from pardyn.run.ensemble import generate

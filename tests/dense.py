@@ -5,6 +5,8 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
+import pardyn
+from pardyn.lattice.field import Field
 from tests.reference import GAMMA, dagger, with_boundary
 
 
@@ -51,3 +53,47 @@ def vector(field):
 def power(matrix, exponent):
     values, vectors = np.linalg.eigh(matrix)
     return vectors * values**exponent @ dagger(vectors)
+
+
+def gamma5(size):
+    return np.tile(np.repeat([1.0, -1.0], 6), size // 12)[:, None]
+
+
+def kernel(links, fermion):
+    """H = (b + c)γ₅X/(2 + (b − c)X)."""
+    x, b, c = wilson(links, -fermion.m5, boundary=fermion.boundary), fermion.b, fermion.c
+    return (b + c) * gamma5(len(x)) * x @ np.linalg.inv(2 * np.eye(len(x)) + (b - c) * x)
+
+
+def sign(links, fermion):
+    """R(H), by diagonalising H; the exact sign on any projected modes."""
+    x, vectors = np.linalg.eigh(kernel(links, fermion))
+    if fermion.approximation == "tanh":
+        r = ((1 + x) ** fermion.ls - (1 - x) ** fermion.ls) / ((1 + x) ** fermion.ls + (1 - x) ** fermion.ls)
+    else:
+        z = pardyn.approximate_sign("zolotarev", *fermion.interval, degree=fermion.ls)
+        r = z.factor * x * np.prod(np.add.outer(x**2, z.zeros), 1) / np.prod(np.add.outer(x**2, z.shifts), 1)
+    lowest = np.argsort(abs(x))[: fermion.projection]
+    r[lowest] = np.sign(x[lowest])
+    return vectors * r @ dagger(vectors)
+
+
+def neuberger(links, fermion):
+    r = sign(links, fermion)
+    return ((1 + fermion.mass) * np.eye(len(r)) + (1 - fermion.mass) * gamma5(len(r)) * r) / 2
+
+
+def matrix_of(function, space):
+    """A linear map on the fields of one parity, column by column, in the order of their storage."""
+    x, columns = Field.zero(space), []
+    reals = x._data.reshape(-1, 2, space.layout.lanes)
+    for place in np.ndindex(len(reals), space.layout.lanes):
+        reals[place[0], 0, place[1]] = 1
+        columns.append(stored(function(x)))
+        reals[place[0], 0, place[1]] = 0
+    return np.array(columns).T
+
+
+def stored(field):
+    reals = field._data.reshape(-1, 2, field.space.layout.lanes)
+    return (reals[:, 0] + 1j * reals[:, 1]).ravel()

@@ -67,11 +67,7 @@ class Poles(NamedTuple):
 
     def total(self) -> Field:
         """a₀φ + Σ a_k X_k."""
-        total = Field(self.source.space)
-        total.assign(self.source, self.constant)
-        for residue, x in zip(self.residues, self.solutions.fields, strict=True):
-            total.add(x, residue)
-        return total
+        return Field.combination([self.constant, *self.residues], [self.source, *self.solutions.fields])
 
 
 class Power:

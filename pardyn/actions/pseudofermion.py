@@ -1,5 +1,6 @@
 """Whole powers of a fermion determinant: the plain pseudofermion term, Hasenbusch's ratio, and local factors."""
 
+from abc import abstractmethod
 from typing import cast
 
 from pardyn.actions.accuracy import Accuracy
@@ -25,7 +26,19 @@ class PseudofermionTerm(Term):
         return self.force_solver.iterations + self.action_solver.iterations
 
 
-class Inverse(PseudofermionTerm):
+class WholePower(PseudofermionTerm):
+    """One whose φ can be drawn without a rational approximation."""
+
+    @abstractmethod
+    def draw(self, links: GaugeField, noise: Noise) -> float | None:
+        """A new φ, and S if it comes for free."""
+
+    def refresh(self, links: GaugeField, noise: Noise) -> float:
+        action = self.draw(links, noise)
+        return self.value(links) if action is None else action
+
+
+class Inverse(WholePower):
     """det A, as S = φ†A⁻¹φ."""
 
     def __init__(self, name: str, fermion: Fermion, accuracy: Accuracy) -> None:
@@ -33,14 +46,9 @@ class Inverse(PseudofermionTerm):
         self._solve_in_force = Chronological(self.force_solver, accuracy.chronological)
 
     def draw(self, links: GaugeField, noise: Noise) -> float | None:
-        """A new φ, and S if it comes for free."""
         self._solve_in_force.forget()
         self.phi, action = self.fermion.on(links).sample(noise)
         return action
-
-    def refresh(self, links: GaugeField, noise: Noise) -> float:
-        action = self.draw(links, noise)
-        return self.value(links) if action is None else action
 
     def _inverse_form(self, a: DiracOperator, source: Field) -> float:
         """b†A⁻¹b as 2 Re b†x − x†Ax, whose error is quadratic in the residual of x = A⁻¹b."""

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 from pardyn._errors import InputError, require_between, require_count
 from pardyn.actions.accuracy import Accuracy
+from pardyn.actions.neuberger import NeubergerRatio
 from pardyn.actions.power import ALL_POLES
-from pardyn.actions.pseudofermion import Determinant, Inverse, Ratio
+from pardyn.actions.pseudofermion import Determinant, Inverse, Ratio, WholePower
 from pardyn.actions.rational import Rational, RationalRatio
 from pardyn.actions.spectrum import Spectrum
 from pardyn.actions.term import Term
+from pardyn.dirac.chiral import Chiral
 from pardyn.dirac.operator import Fermion
 
 _DETERMINANT = "det"
@@ -43,6 +45,8 @@ class Quarks:
     `hasenbusch` lists heavier masses in ascending order: the determinant becomes a chain of ratios, numbered from 0 at
     the lightest, and ends with the heaviest mass alone. Each is split among `pseudofermions` fields as nth roots.
     `spectral_range` is the range that the lightest operator's approximations start from, in place of a measured one.
+    For domain-wall and overlap fermions the chain ends with the ratio to mass 1, and `constraint` says whether the
+    pseudofermions are "5d" fields (the default, but for the nested form) or "4d" ones.
     """
 
     def __init__(
@@ -55,6 +59,7 @@ class Quarks:
         pseudofermions: int = 1,
         spectral_range: Sequence[float] | None = None,
         accuracy: Accuracy | None = None,
+        constraint: str | None = None,
     ) -> None:
         self.fermion, self.name, self.flavours = fermion, name, require_between("flavours", flavours, 0)
         self.accuracy = accuracy or Accuracy()
@@ -63,12 +68,14 @@ class Quarks:
                 f"hasenbusch: the masses are out of order. List them from light to heavy, all above the fermion's own "
                 f"{fermion.mass:g}; as kappa, that is descending."
             )
-        spectra = [Spectrum(name, fermion, spectral_range)]
-        spectra += [Spectrum(f"{name}:{k}", fermion.with_mass(mass)) for k, mass in enumerate(hasenbusch, 1)]
         exponents = _exponents(flavours / fermion.FLAVOURS, require_count("pseudofermions", pseudofermions, 1))
+        self.constraint = _constraint(fermion, constraint, exponents)
+        spectra = [Spectrum(name, fermion, spectral_range)]
+        spectra += [Spectrum(f"{name}:{k}", _heavier(fermion, mass)) for k, mass in enumerate(hasenbusch, 1)]
+        last = Spectrum(f"{name}:pauli-villars", regulator) if (regulator := fermion.regulator) else None
 
         self._links: dict[str, list[Term]] = {}
-        for k, (lighter, heavier) in enumerate(zip(spectra, [*spectra[1:], None], strict=True)):
+        for k, (lighter, heavier) in enumerate(zip(spectra, [*spectra[1:], last], strict=True)):
             link = f"{name}:{k}" if hasenbusch else name
             names = [f"{link}.{field}" if len(exponents) > 1 else link for field in range(len(exponents))]
             self._links[str(k)] = [self._term(*pair, lighter, heavier) for pair in zip(names, exponents, strict=True)]
@@ -84,8 +91,14 @@ class Quarks:
         if (shift := fermion.shift_to(heavier.fermion)) is not None:
             return Rational(name, lighter, exponent, accuracy, shift)
         if exponent == 1:
-            return Ratio(name, fermion, heavier.fermion, accuracy)
+            return self.whole_power(name, fermion, heavier.fermion)
         return RationalRatio(name, lighter, heavier, exponent, accuracy)
+
+    def whole_power(self, name: str, fermion: Fermion, heavier: Fermion | None) -> WholePower:
+        """det A/det A′, or det A if there is no `heavier` fermion."""
+        if heavier is None:
+            return Inverse(name, fermion, self.accuracy)
+        return (NeubergerRatio if self.constraint == "4d" else Ratio)(name, fermion, heavier, self.accuracy)
 
     def select(self, selector: str) -> Selection:
         """ ":1" is a term of the chain, ":det" the clover determinant; "[0:3]" and ":1[3:]" are groups of poles."""
@@ -104,6 +117,32 @@ class Quarks:
             cause = "is an empty group of poles" if parts else "has no poles, as it needs no rational approximation"
             raise InputError(f"forces: {whole!r} {cause}. Leave out the brackets, or change them.")
         return Selection(self, parts)
+
+
+def _heavier(fermion: Fermion, mass: float) -> Fermion:
+    if isinstance(fermion, Chiral) and not mass < 1:
+        raise InputError(f"hasenbusch: {mass:g} is not below 1, where the chain ends by itself. Use lighter masses.")
+    return fermion.with_mass(mass)
+
+
+def _constraint(fermion: Fermion, wanted: str | None, exponents: Sequence[float]) -> str | None:
+    if not isinstance(fermion, Chiral):
+        if wanted is not None:
+            raise InputError("constraint: is for domain-wall and overlap fermions. Leave it out.")
+        return None
+    if wanted not in (None, "5d", "4d"):
+        raise InputError(f"constraint: {wanted!r} is unknown. Use 5d or 4d.")
+    if fermion.projection:
+        raise InputError("projection: is for measurements, as its force would be singular. Leave it out of a run.")
+    nested, others = fermion.slices is None, "a five-dimensional representation"
+    if nested and wanted == "5d":
+        raise InputError(f"constraint: the nested form has no fifth dimension. Use 4d, or {others}.")
+    if (nested or wanted == "4d") and set(exponents) != {1}:
+        raise InputError(
+            "flavours: each four-dimensional pseudofermion holds two flavours, and has no roots. Use flavours = 2 and "
+            f"""pseudofermions = 1, or {others if nested else 'constraint = "5d"'}."""
+        )
+    return "4d" if nested else wanted or "5d"
 
 
 def _exponents(total: float, fields: int) -> list[float]:

@@ -98,7 +98,7 @@ def run(
     if dry_run:
         # A plan for a large job needs none of its ranks.
         grid = choose_grid(tables.lattice.shape, prod(wanted) if wanted else world().size, wanted)
-        check_slices(grid)
+        check_slices(tables, grid)
         build_update(tables)
         checkpoint = world().on_root(lambda: Folder(out).inspect(tables)) if out else None
         done = checkpoint.notes.trajectory if checkpoint else 0
@@ -108,7 +108,7 @@ def run(
         raise InputError("--out is missing. Name a folder for the results, as in --out ensemble.")
     ensemble = Ensemble(tables, out, wanted, threads)
     lattice = ensemble.lattice
-    for line in output.plan(plan(tables, lattice.grid, lattice.threads, ensemble.done)):
+    for line in output.plan(plan(ensemble.run, lattice.grid, lattice.threads, ensemble.done)):
         output.say(line, aside=json)
     follow(ensemble.trajectories(), ensemble.done, tables.hmc.trajectories, aside=json)
     output.result(world().on_root(lambda: summarise(out)), json, output.report)

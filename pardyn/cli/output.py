@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from math import floor, log10
 from typing import Any, TypeVar
 
@@ -33,9 +33,13 @@ def _keys(table: Record) -> str:
     return ", ".join(f"{key} = {value}".removesuffix(".0") for key, value in table.items())
 
 
+def _ranks(grid: Sequence[int]) -> str:
+    return by(grid if grid[4] > 1 else grid[:4])
+
+
 def plan(plan: Record) -> Iterator[str]:
     yield (
-        f"lattice   {by(plan['shape'])} on ranks {by(plan['ranks'][:4])}; each has {by(plan['local_shape'])} sites, "
+        f"lattice   {by(plan['shape'])} on ranks {_ranks(plan['ranks'])}; each has {by(plan['local_shape'])} sites, "
         f"{plan['threads']} thread(s) and about {plan['memory_per_rank'] / 1e6:.0f} MB of memory"
     )
     yield f"gauge     {_keys(plan['gauge'])}"
@@ -77,21 +81,29 @@ def measurements(results: Iterable[Record]) -> Iterator[str]:
         yield "  polyakov    {:.12f} {:+.12f}i".format(*record["polyakov"])
         for fermion, observables in record["fermions"].items():
             for name, values in observables.items():
-                if isinstance(values, float):
-                    yield f"  {name} of {fermion}  {values:.10e}"
-                else:
+                if name in ("pion", "j5q"):
                     yield f"  {name} of {fermion}"
                     yield from (f"    t = {t:<4} {value:.10e}" for t, value in enumerate(values))
+                else:
+                    yield f"  {name} of {fermion}  {_values(values)}"
+
+
+def _values(values: Any) -> str:
+    if isinstance(values, list):
+        return " ".join(f"{value:.8g}" for value in values)
+    return f"{values:.10e}" if isinstance(values, float) else _keys(values) if isinstance(values, dict) else str(values)
 
 
 def bench(results: Record) -> Iterator[str]:
     lanes = results["lanes"]
     yield (
-        f"{by(results['shape'])} on ranks {by(results['ranks'][:4])} with {results['threads']} thread(s) each; "
+        f"{by(results['shape'])} on ranks {_ranks(results['ranks'])} with {results['threads']} thread(s) each; "
         f"vectors of {lanes['double']} doubles or {lanes['single']} singles"
     )
     for row in results["hopping"]:
         yield f"{row['action'] + ' hopping term':24} {row['precision']:7} {row['gflops']:10.2f} GFlop/s"
+    for row in results["slice_matrices"]:
+        yield f"{row['action'] + ' s-matrices':24} {row['precision']:7} {row['overhead']:10.0%} of the hopping terms"
     for row in results["kernels"]:
         yield f"{row['name']:24} {row['precision']:7} {row['seconds'] * 1e3:10.3f} ms"
     for row in results["solvers"]:

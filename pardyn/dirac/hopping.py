@@ -28,19 +28,19 @@ class Hopping:
     def __call__(self, psi: Field, dagger: bool = False) -> Field:
         """Hψ, on the other parity."""
         out = Field(psi.space.opposite)
-        _hop(out, self._links.like(out), psi.around(NEAREST), dagger=dagger)
+        _hop(out, self._links.for_hop(out), psi.around(NEAREST), dagger=dagger)
         return out
 
     def added_to(self, chi: Field, factor: float, psi: Field, dagger: bool = False) -> Field:
         """χ + factor · Hψ."""
         out = Field(chi.space)
-        _hop_and_add(out, self._links.like(out), psi.around(NEAREST), chi, factor, dagger=dagger, norm=False)
+        _hop_and_add(out, self._links.for_hop(out), psi.around(NEAREST), chi, factor, dagger=dagger, norm=False)
         return out
 
     def added_with_norm(self, chi: Field, factor: float, psi: Field) -> tuple[Field, float]:
         """χ + factor · Hψ, and its squared norm from the same pass."""
         out = Field(chi.space)
-        links = self._links.like(out)
+        links = self._links.for_hop(out)
         return out, _hop_and_add(out, links, psi.around(NEAREST), chi, factor, dagger=False, norm=True)
 
     def add_derivative(

@@ -1,26 +1,30 @@
 """What action terms and measurements may ask of any fermion."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import ClassVar, NamedTuple
 
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 from pardyn.lattice.lattice import Space
 from pardyn.lattice.noise import Noise
-from pardyn.solvers.cg import PositiveOperator
-
-Solver = Callable[[PositiveOperator, Field], Field]
+from pardyn.solvers.cg import CG
 
 
-class DiracOperator(ABC):
-    """A fermion on one gauge field, as a positive operator A on `space`. It acts in the precision of its argument.
+class Propagator(ABC):
+    """A fermion on one gauge field, as measurements see it. The full Dirac operator D acts on `source_space`."""
 
-    `source_space` holds the fields that the full Dirac operator D acts on.
-    """
+    source_space: Space
+
+    @abstractmethod
+    def propagate(self, source: Field, solver: CG) -> Field:
+        """D⁻¹ source."""
+
+
+class DiracOperator(Propagator):
+    """A fermion on one gauge field, as a positive operator A on `space`. It acts in the precision of its argument."""
 
     space: Space
-    source_space: Space
 
     @abstractmethod
     def normal(self, x: Field, /) -> tuple[Field, float]:
@@ -33,10 +37,6 @@ class DiracOperator(ABC):
     @abstractmethod
     def add_normal_derivative(self, force: Field, forms: Iterable[tuple[Field, float]]) -> None:
         """force += the derivative of Σ weight · x†Ax with respect to the links, for the given (x, weight)."""
-
-    @abstractmethod
-    def propagate(self, source: Field, solver: Solver) -> Field:
-        """D⁻¹ source."""
 
 
 class Form(NamedTuple):
@@ -79,6 +79,38 @@ class FactoredOperator(DiracOperator):
         self.add_derivative(force, (Form(self(x), x, 2 * weight) for x, weight in forms))
 
 
+class Propagation(NamedTuple):
+    """`result` = S `source`, and the five-dimensional solution that it was read from, if there is one."""
+
+    source: Field
+    result: Field
+    bulk: Field | None = None
+
+
+class Neuberger(Propagator):
+    """D_N = ½[(1 + μ) + (1 − μ) γ₅R(H)] on one gauge field, with the propagator S = (D_N⁻¹ − 1)/(1 − μ)."""
+
+    @abstractmethod
+    def solve(self, source: Field, solver: CG) -> Propagation: ...
+
+    @abstractmethod
+    def sign(self, x: Field, solver: CG) -> Field:
+        """R(H)x."""
+
+    @abstractmethod
+    def add_propagator_derivative(
+        self, force: Field, left: Field, solved: Propagation, weight: float, solver: CG
+    ) -> None:
+        """force += the derivative of weight · Re left† S source."""
+
+    def midpoint(self, solved: Propagation) -> Field | None:
+        """The quark field half-way between the walls, if the representation has walls."""
+        return None
+
+    def propagate(self, source: Field, solver: CG) -> Field:
+        return self.solve(source, solver).result
+
+
 class Fermion(ABC):
     """A fermion action with its parameters. Apart from any `local_determinant`, det A holds `FLAVOURS` flavours."""
 
@@ -88,6 +120,10 @@ class Fermion(ABC):
     @abstractmethod
     def on(self, links: GaugeField, /) -> DiracOperator:
         """Its operator on the links as they are now."""
+
+    def valence(self, links: GaugeField, /) -> Propagator:
+        """The operator for measurements, which may adapt itself to these links."""
+        return self.on(links)
 
     @abstractmethod
     def with_mass(self, mass: float) -> "Fermion":
@@ -100,6 +136,11 @@ class Fermion(ABC):
 
     def shift_to(self, heavier: "Fermion") -> float | None:
         """A′ − A, if that is a number. Otherwise the operators must be factored ones."""
+        return None
+
+    @property
+    def regulator(self) -> "Fermion | None":
+        """The Pauli–Villars field, if det D is det A divided by its determinant."""
         return None
 
     @property

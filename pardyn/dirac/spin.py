@@ -3,8 +3,11 @@
 1 ± γ_μ = B B† with B† = [1, ±E_μ], so only two spin components (a half spinor) need to be carried along a link.
 """
 
+from pardyn.lattice.field import Field
+from pardyn.lattice.kernel import kernel
 from pardyn.lattice.site import Site
 from pardyn.simd.algebra import ColourVector
+from pardyn.simd.values import Real
 
 # _E[μ][row] = (column, value) of the row's only entry
 _E: tuple[tuple[tuple[int, complex], ...], ...] = (
@@ -39,3 +42,15 @@ def gamma_product(mu: int, nu: int, row: int) -> tuple[int, complex]:
     middle, first = _gamma(mu, row)
     column, second = _gamma(nu, middle)
     return column, first * second
+
+
+def gamma5(psi: Field, factor: float = 1.0) -> Field:
+    """factor · γ₅ψ."""
+    out = Field(psi.space)
+    _gamma5(out, psi, factor)
+    return out
+
+
+@kernel
+def _gamma5(out: Site[ColourVector], psi: Site[ColourVector], factor: Real) -> None:
+    out.assign(value * (factor if spin < 2 else -factor) for spin, value in enumerate(psi))

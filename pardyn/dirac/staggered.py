@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pardyn._errors import require_between
-from pardyn.dirac.operator import DiracOperator, Fermion, Solver
+from pardyn.dirac.operator import DiracOperator, Fermion
 from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, Transporters, check_boundary
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
@@ -20,6 +20,7 @@ from pardyn.lattice.site import Around, Site
 from pardyn.lattice.stencil import NEAREST
 from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector, inner
 from pardyn.simd.values import Real, loop
+from pardyn.solvers.cg import CG
 
 FLOPS_PER_SITE = 570
 
@@ -64,13 +65,13 @@ class StaggeredOperator(DiracOperator):
     def hopping(self, chi: Field) -> Field:
         """Kχ, on the other parity."""
         out = Field(chi.space.opposite)
-        _hop(out, self._links.like(out), chi.around(NEAREST))
+        _hop(out, self._links.for_hop(out), chi.around(NEAREST))
         return out
 
     def _combined(self, factor: float, x: Field, other: Field) -> tuple[Field, float]:
         """y = factor · x − K other, and Re x†y."""
         out = Field(x.space)
-        return out, _hop_and_subtract(out, self._links.like(out), other.around(NEAREST), x, factor)
+        return out, _hop_and_subtract(out, self._links.for_hop(out), other.around(NEAREST), x, factor)
 
     def normal(self, x: Field) -> tuple[Field, float]:
         return self._combined(self.mass**2, x, self.hopping(x))
@@ -91,7 +92,7 @@ class StaggeredOperator(DiracOperator):
                 on_here = force.on(here.space.parity)
                 _hop_derivative(on_here, self._links.like(here), here, ahead.around(NEAREST), 2 * sign * weight)
 
-    def propagate(self, source: Field, solver: Solver) -> Field:
+    def propagate(self, source: Field, solver: CG) -> Field:
         """Dψ = χ has ψ_e = A⁻¹(D†χ)_e and ψ_o = (χ_o − Kψ_e)/m."""
         even = solver(self.normal, self._even_adjoint(source))
         odd = self._combined(1.0, source.on(Parity.ODD), even)[0]

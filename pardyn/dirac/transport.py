@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pardyn._errors import InputError
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field, Halves
-from pardyn.lattice.kernel import kernel
+from pardyn.lattice.kernel import count, kernel
 from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.layout import Integers
 from pardyn.lattice.site import Around, Site
@@ -38,6 +38,11 @@ class Transporters(Halves):
         super().__init__(Field(lattice.space(ColourMatrix, 8)))
         factors = lattice.keep((_factors, boundary, phases), lambda: _factors(lattice, boundary, phases))
         _transporters(self.whole, links, links.around(NEAREST), factors)
+
+    def for_hop(self, out: Field) -> Field:
+        """The links for a hopping term that fills `out`, which counts towards `Lattice.applications`."""
+        count(self.lattice.hops, out.space.half_slices)
+        return self.like(out)
 
 
 def _factors(lattice: Lattice, boundary: tuple[int, ...], phases: Phases | None) -> Field:

@@ -6,12 +6,13 @@ from math import inf
 from pardyn._errors import InputError, require_between
 from pardyn.dirac.clover import Clover, CloverDeterminant
 from pardyn.dirac.hopping import Hopping
-from pardyn.dirac.operator import FactoredOperator, Fermion, Form, Solver
+from pardyn.dirac.operator import FactoredOperator, Fermion, Form
 from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, Transporters, check_boundary
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 from pardyn.lattice.layout import Parity
 from pardyn.simd.algebra import ColourVector
+from pardyn.solvers.cg import CG
 
 
 def mass_of(kappa: float) -> float:
@@ -89,9 +90,9 @@ class WilsonOperator(FactoredOperator):
         if site_forms:
             site_forms.add_derivative(force)
 
-    def propagate(self, source: Field, solver: Solver) -> Field:
+    def propagate(self, source: Field, solver: CG) -> Field:
         """Dψ = χ has ψ/2κ = (e, o), with e = M⁻¹(χ_e + κHT⁻¹χ_o) and o = T⁻¹(χ_o + κHe)."""
-        source_even, source_odd = source.on(Parity.EVEN), source.on(Parity.ODD)
+        source_even, source_odd = source.halves()
         reduced = self.hopping.added_to(source_even, self.kappa, self._t_inverse(source_odd))
         even = solver(self.normal, self.adjoint(reduced))
         odd = self._t_inverse(self.hopping.added_to(source_odd, self.kappa, even))

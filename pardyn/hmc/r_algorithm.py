@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import ceil, isfinite, nan
 
 from pardyn._errors import InputError, RunError, require_between, require_count
-from pardyn.actions.pseudofermion import Determinant, Inverse
+from pardyn.actions.pseudofermion import Determinant, WholePower
 from pardyn.actions.quarks import Part, Quarks, Selection
 from pardyn.actions.term import Term
 from pardyn.gauge.links import GaugeField
@@ -28,12 +28,13 @@ class RAlgorithm:
             raise InputError("forces: the R algorithm has no terms to select from. Give the Quarks whole.")
         # Terms without pseudofermions have exact forces.
         self._exact = [term for term in terms_of([Level(forces)]) if term in forces or isinstance(term, Determinant)]
-        self._species: list[tuple[Inverse, float]] = []
+        self._species: list[tuple[WholePower, float]] = []
         for quarks in (force for force in forces if isinstance(force, Quarks)):
             weight = quarks.flavours / quarks.fermion.FLAVOURS
             count = ceil(weight)
             names = [f"{quarks.name}.{number}" for number in range(count)] if count > 1 else [quarks.name]
-            self._species += [(Inverse(name, quarks.fermion, quarks.accuracy), weight / count) for name in names]
+            terms = (quarks.whole_power(name, quarks.fermion, quarks.fermion.regulator) for name in names)
+            self._species += [(term, weight / count) for term in terms]
         self._species.sort(key=lambda species: -species[1])
 
     def update(self, links: GaugeField, trajectory: int) -> Trajectory:
@@ -49,7 +50,7 @@ class RAlgorithm:
             for term, weight in self._species:
                 moving.drift(momenta, behind + (1 - weight) * step / 2)
                 behind = -(1 - weight) * step / 2
-                term.draw(moving, noise.for_(f"term {term.name}").for_(f"step {number}"))
+                ledger.charge(term, term.draw, moving, noise.for_(f"term {term.name}").for_(f"step {number}"))
             moving.drift(momenta, behind + step / 2)
             for force, weight in [*((term, 1.0) for term in self._exact), *self._species]:
                 ledger.add_force(Part(force), momenta, moving, -weight * step)
@@ -59,4 +60,11 @@ class RAlgorithm:
             raise RunError("the links are NaN or infinite: the molecular dynamics has blown up. Use more steps.")
         links.assign(moving)
         links.unitarise()
-        return Trajectory(accepted=True, delta_h=nan, forced=False, iterations=ledger.iterations, forces=ledger.rows())
+        return Trajectory(
+            accepted=True,
+            delta_h=nan,
+            forced=False,
+            iterations=ledger.iterations,
+            forces=ledger.rows(),
+            costs=ledger.costs(),
+        )

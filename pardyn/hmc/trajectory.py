@@ -1,9 +1,9 @@
 """What an update reports, and the bookkeeping behind it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from pardyn.actions.quarks import Part
 from pardyn.actions.rational import Rational
@@ -11,12 +11,14 @@ from pardyn.actions.term import Tally, Term
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Trajectory:
     """What became of one update. It is `forced` if it failed the accept/reject test and was kept as warm-up.
 
-    `forces` and `spectra` are rows of the files forces.csv and spectra.csv.
+    `forces`, `spectra` and `costs` are rows of the files forces.csv, spectra.csv and costs.csv.
     """
 
     accepted: bool
@@ -25,6 +27,7 @@ class Trajectory:
     iterations: int
     forces: list[dict[str, Any]] = field(default_factory=list, repr=False)
     spectra: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    costs: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
 
 class Ledger:
@@ -33,6 +36,13 @@ class Ledger:
     def __init__(self, terms: Sequence[Term]) -> None:
         self._terms, self._tallies = terms, defaultdict[str, Tally](Tally)
         self._iterations_before = sum(term.iterations for term in terms)
+        self._applications = defaultdict[str, float](float)
+
+    def charge(self, term: Term, task: Callable[..., T], links: GaugeField, *arguments: object) -> T:
+        """`task(links, ...)`, whose applications of Dirac operators count for `term`."""
+        before, result = links.lattice.applications, task(links, *arguments)
+        self._applications[term.name] += links.lattice.applications - before
+        return result
 
     def add_force(self, part: Part, force: Field, links: GaugeField, weight: float) -> None:
         term, tally = part.term, self._tallies[part.name]
@@ -44,12 +54,15 @@ class Ledger:
                 term.add_force(force, links, weight)
 
         before = term.iterations
-        tally.add(force, weight, add)
+        self.charge(term, lambda _: tally.add(force, weight, add), links)
         tally.iterations += term.iterations - before
 
     @property
     def iterations(self) -> int:
         return sum(term.iterations for term in self._terms) - self._iterations_before
+
+    def costs(self) -> list[dict[str, Any]]:
+        return [{"term": name, "applications": count} for name, count in self._applications.items() if count]
 
     def rows(self) -> list[dict[str, Any]]:
         rows = [{"force": name, "pole": None, **vars(tally)} for name, tally in self._tallies.items()]

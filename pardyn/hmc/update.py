@@ -63,11 +63,11 @@ class HMC:
         """
         noise, ledger = Noise(self.seed, trajectory), Ledger(self.terms)
         start = self._refreshed_momenta(links, noise)
-        before = [start.norm2() / 2, *self._heatbaths(links, noise, thermalising or warm_up)]
+        before = [start.norm2() / 2, *self._heatbaths(links, noise, thermalising or warm_up, ledger)]
         proposal, momenta = links.copy(), start.copy() if self.keeps_momenta else start
         length = self.length * (1 + self.length_jitter * (2 * noise.for_("length").uniform() - 1))
         self.integrate(proposal, momenta, length, ledger)
-        after = [momenta.norm2() / 2, *(term.value(proposal) for term in self.terms)]
+        after = [momenta.norm2() / 2, *(ledger.charge(term, term.value, proposal) for term in self.terms)]
         if not isfinite(sum(after) - sum(before)):
             raise RunError("the energy is NaN or infinite: the molecular dynamics has blown up. Use more steps.")
 
@@ -82,7 +82,8 @@ class HMC:
             if not (passed or forced):
                 momenta.assign(start, -1.0)  # the flip, without which partial refresh samples the wrong distribution
             self.momenta = momenta
-        return Trajectory(passed or forced, delta_h, forced, ledger.iterations, ledger.rows(), self._spectra_rows())
+        rows = ledger.rows(), self._spectra_rows(), ledger.costs()
+        return Trajectory(passed or forced, delta_h, forced, ledger.iterations, *rows)
 
     def _refreshed_momenta(self, links: GaugeField, noise: Noise) -> Field:
         momenta = draw_momenta(links, noise)
@@ -91,11 +92,11 @@ class HMC:
             momenta.add(self.momenta, cos(self.refresh_angle))
         return momenta
 
-    def _heatbaths(self, links: GaugeField, noise: Noise, adapting: bool) -> list[float]:
+    def _heatbaths(self, links: GaugeField, noise: Noise, adapting: bool, ledger: Ledger) -> list[float]:
         """Each term's S. The ranges may then adapt to the eigenvalues that turned up, before any force is taken."""
         for spectrum in self.spectra:
             spectrum.begin()
-        actions = [term.refresh(links, noise.for_(f"term {term.name}")) for term in self.terms]
+        actions = [ledger.charge(term, term.refresh, links, noise.for_(f"term {term.name}")) for term in self.terms]
         if adapting:
             for spectrum in self.spectra:
                 spectrum.adapt()

@@ -1,6 +1,6 @@
 """Fields, and the linear algebra that all of them share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Self
 
 import numpy as np
@@ -70,6 +70,19 @@ class Field(Argument):
         for half in (even, odd):
             field.on(half.space.parity).assign(half, factor)
         return field
+
+    @staticmethod
+    def combination(factors: Iterable[float], fields: Iterable["Field"]) -> "Field":
+        """Σ factor · field, in that order."""
+        (factor, first), *rest = zip(factors, fields, strict=True)
+        total = Field(first.space)
+        total.assign(first, factor)
+        for factor, field in rest:
+            total.add(field, factor)
+        return total
+
+    def halves(self) -> tuple["Field", "Field"]:
+        return self.on(Parity.EVEN), self.on(Parity.ODD)
 
     def on(self, parity: Parity) -> "Field":
         """The even or odd half of a field on all sites, sharing its storage."""
@@ -151,7 +164,7 @@ class Halves:
     def like(self, other: Field) -> Field:
         """On the sites of `other`, and in its precision."""
         if other.space not in self._halves:
-            half = self.whole.on(other.space.parity)
+            half = self.whole if other.space.parity is Parity.ALL else self.whole.on(other.space.parity)
             with unrecorded():
                 self._halves[other.space] = half.rounded() if other.space.bits == SINGLE else half
         return self._halves[other.space]

@@ -12,6 +12,7 @@ The body works in the highest precision among its fields, and converts the other
 field has slices, it runs for each slice in turn. If it returns a `Real`, the call returns the exact global sum.
 """
 
+import ctypes
 import struct
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,7 +21,7 @@ from functools import update_wrapper
 from typing import Any
 
 from pardyn.lattice.launch import Argument, Call, Launch, Programs
-from pardyn.simd.program import Routine
+from pardyn.simd.program import Routine, Step, function_step
 from pardyn.simd.values import Real
 
 _recording: ContextVar["Recording | None"] = ContextVar("recording", default=None)
@@ -47,7 +48,9 @@ class Kernel:
     def __call__(self, *arguments: Argument | float, **options: Hashable) -> Any:
         launch, words = self._prepare(arguments, options)
         if recording := _recording.get():
-            return recording.add(Bound(launch, words, arguments))
+            bound = Bound(launch, words, arguments)
+            recording.add(bound.call.steps, bound)
+            return bound.call.result
         call = launch.direct
         launch.pack(call.words.buffer, 0, *words)
         call.run()
@@ -90,14 +93,38 @@ class Recording:
     """
 
     def __init__(self, function: Callable[..., Any], *arguments: object) -> None:
-        self._calls: list[Bound] = []
+        self._steps, self._owners = list[Step](), list[object]()
         with _recorded_in(self):
             self.result = function(*arguments)
-        self.run = Routine(step for bound in self._calls for step in bound.call.steps).run
+        self.run = Routine(self._steps).run
 
-    def add(self, bound: Bound) -> object:
-        self._calls.append(bound)
-        return bound.call.result
+    def add(self, steps: Sequence[Step], owner: object) -> None:
+        self._steps += steps
+        self._owners.append(owner)
+
+
+def is_recording() -> bool:
+    return _recording.get() is not None
+
+
+def play(steps: Sequence[Step], owner: object) -> None:
+    """Run `steps` now, or record them. `owner` keeps alive the memory that they point to."""
+    if recording := _recording.get():
+        recording.add(steps, owner)
+    else:
+        Routine(steps).run()
+
+
+def _increase(counter: Any, amount: int) -> None:
+    counter[0] += amount
+
+
+def count(counter: ctypes.c_int64, amount: int) -> None:
+    """Add to `counter` now, or each time that the present `Recording` runs."""
+    if is_recording():
+        play([function_step(_increase, "void(CPointer(int64), int64)", ctypes.addressof(counter), amount)], counter)
+    else:
+        counter.value += amount
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """A lattice as one rank sees it, and the spaces of fields on it."""
 
+import ctypes
 import os
 import warnings
 from collections.abc import Callable, Hashable, Sequence
@@ -60,6 +61,12 @@ class Lattice:
         self.repeats_another_rank = self.grid.position(self.rank)[4] > 0  # in four-dimensional fields
         self.pool = Pool()
         self.kept: dict[Hashable, Any] = {}
+        self.hops = ctypes.c_int64()  # hopping terms so far, each on one parity of one slice
+
+    @property
+    def applications(self) -> float:
+        """The work done so far, in applications of a four-dimensional Dirac operator to all sites."""
+        return self.hops.value / 2
 
     def keep(self, key: Hashable, make: Callable[[], T]) -> T:
         """`make()`, made once for this lattice."""
@@ -122,6 +129,14 @@ class Space:
     def is_copy(self) -> bool:
         """Whether another rank answers for these sites in sums and files."""
         return self.ls is None and self.lattice.repeats_another_rank
+
+    def with_slices(self, ls: int | None) -> "Space":
+        return self.lattice.space(self.kind, self.count, self.parity, self.bits, ls)
+
+    @cached_property
+    def half_slices(self) -> int:
+        """Its size over all ranks, in slices of one parity."""
+        return (self.ls or 1) * (2 if self.parity is Parity.ALL else 1)
 
     @property
     def reals(self) -> int:

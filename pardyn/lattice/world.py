@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Message = tuple[int, "NDArray[Any]"]  # a peer's rank and a buffer
+Parts = tuple[int, int, int]  # the addresses of a buffer, and of 32-bit tables of each peer's bytes and their offset
 
 # What Open MPI, MPICH, Intel MPI, MVAPICH, Slurm and Cray launchers put in a rank's environment.
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK", "PALS_RANKID", "ALPS_APP_PE")
@@ -52,6 +53,10 @@ class World:
 
     def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> Exchange:
         return Exchange()
+
+    def all_to_all(self, stride: int, outgoing: Parts, incoming: Parts) -> list[Step]:
+        """The steps that trade one part with each of the ranks whose number equals this one's modulo `stride`."""
+        return []
 
     def _affinities(self) -> list[set[str]]:
         return [_cores()]
@@ -127,6 +132,7 @@ class _MpiWorld(World):
         # Of its own, because the other ranks may be inside any operation on the main one.
         self._failures = mpi.COMM_WORLD.Dup()
         self._node = self._comm.Split_type(mpi.COMM_TYPE_SHARED)
+        self._lines: dict[int, Any] = {}
         self.rank, self.size = self._comm.rank, self._comm.size
 
     def gather_all(self, value: T) -> list[T]:
@@ -145,6 +151,12 @@ class _MpiWorld(World):
         requests = [self._comm.Recv_init(buffer, peer, 0) for peer, buffer in receives]
         requests += [self._comm.Send_init(buffer, peer, 0) for peer, buffer in sends]
         return _PersistentExchange(self._mpi, requests) if requests else Exchange()
+
+    def all_to_all(self, stride: int, outgoing: Parts, incoming: Parts) -> list[Step]:
+        if stride not in self._lines:
+            self._lines[stride] = self._comm.Split(self.rank % stride, self.rank)
+        byte, line = self._mpi.BYTE.handle, self._lines[stride].handle
+        return [(_c_function(self._mpi, "MPI_Alltoallv"), *outgoing, byte, *incoming, byte, line)]
 
     def _affinities(self) -> list[set[str]]:
         return list(self._node.allgather(_cores()))

@@ -1,5 +1,6 @@
 """The pion correlator from a point source."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from pardyn.dirac.operator import Fermion
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
-from pardyn.lattice.lattice import Space
+from pardyn.lattice.lattice import Lattice, Space
 from pardyn.lattice.site import Site
 from pardyn.simd.algebra import inner
 from pardyn.simd.values import Real
@@ -23,13 +24,29 @@ def point_source(space: Space, component: int) -> Field:
     return Field.tabulate(space, lambda at: ~at.any(axis=-1, keepdims=True) & unit)
 
 
+def point_sources(space: Space) -> Iterator[Field]:
+    return (point_source(space, component) for component in range(space.reals // 2))
+
+
+class Density:
+    """Σ |column(x)|² over the columns that are added."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self._field = Field.zero(lattice.space(Real, 1))
+
+    def add(self, column: Field) -> None:
+        _add_norm(self._field, column)
+
+    def by_time(self) -> list[float]:
+        return self._field.sums_by_time()
+
+
 def pion(links: GaugeField, fermion: Fermion, solver: CG | None = None) -> list[float]:
     """C(t) = Σ |G(x; 0)|² over the time slice and all spin and colour indices, not folded."""
-    operator, solver = fermion.on(links), solver or CG(TOLERANCE)
-    density = Field.zero(links.lattice.space(Real, 1))
-    for component in range(operator.source_space.reals // 2):
-        _add_norm(density, operator.propagate(point_source(operator.source_space, component), solver))
-    return density.sums_by_time()
+    operator, solver, density = fermion.valence(links), solver or CG(TOLERANCE), Density(links.lattice)
+    for source in point_sources(operator.source_space):
+        density.add(operator.propagate(source, solver))
+    return density.by_time()
 
 
 @kernel

@@ -5,22 +5,25 @@ from functools import partial
 from time import perf_counter
 
 from pardyn.actions.gauge import GaugeAction
+from pardyn.dirac.chiral import DomainWall
 from pardyn.dirac.hopping import FLOPS_PER_SITE as WILSON_FLOPS
+from pardyn.dirac.hopping import Hopping
 from pardyn.dirac.operator import Form
 from pardyn.dirac.staggered import FLOPS_PER_SITE as STAGGERED_FLOPS
 from pardyn.dirac.staggered import Staggered
 from pardyn.dirac.wilson import Wilson
 from pardyn.gauge.links import GaugeField, algebra_space
 from pardyn.lattice.field import Field
-from pardyn.lattice.lattice import DOUBLE, SINGLE, Lattice
+from pardyn.lattice.kernel import Recording
+from pardyn.lattice.lattice import DOUBLE, SINGLE, Lattice, Space
 from pardyn.lattice.noise import Noise
 from pardyn.lattice.world import World
-from pardyn.run.plan import check_slices
 from pardyn.run.records import Record
 from pardyn.solvers.cg import CG, PRECISIONS
 
 _BITS = {"double": DOUBLE, "single": SINGLE}
 _TOLERANCE = 1e-10
+_LS = 8
 
 
 def best_time(ranks: World, task: Callable[[], object], seconds: float) -> float:
@@ -36,21 +39,34 @@ def best_time(ranks: World, task: Callable[[], object], seconds: float) -> float
     return float(min(map(max, zip(*ranks.gather_all([timed() for _ in range(calls)]), strict=True))))
 
 
+def _hopping_alone(hopping: Hopping, x: Field) -> Field:
+    """The four hopping terms of M†M."""
+    return hopping(hopping(hopping(hopping(x)), dagger=True), dagger=True)
+
+
 def bench(lattice: Lattice, seconds: float) -> Record:
     """Rates are those of all ranks together."""
-    check_slices(lattice.grid)
     best, noise = partial(best_time, lattice.world, seconds=seconds), Noise(seed=1, trajectory=1)
     links, momenta = GaugeField.cold(lattice), noise.gaussian(algebra_space(lattice), variance=1.0)
     links.drift(momenta, 0.4)  # about as rough as a real configuration
     m = Wilson(kappa=0.14).on(links)
 
     staggered = Staggered(mass=0.1).on(links)
-    hopping, kernels, solvers = [], [], []
+    mobius = DomainWall(mass=0.04, ls=_LS, b=1.5, c=0.5).on(links)
+    operators: list[tuple[str, Callable[[Field], Field], Space, int]] = [
+        ("wilson", m.hopping, m.space, WILSON_FLOPS),
+        ("staggered", staggered.hopping, staggered.space, STAGGERED_FLOPS),
+        ("domain-wall", mobius.hopping, mobius.space, WILSON_FLOPS),
+    ]
+    hopping, slice_matrices, kernels, solvers = [], [], [], []
     for precision, bits in _BITS.items():
-        for action, operator, flops in (("wilson", m, WILSON_FLOPS), ("staggered", staggered, STAGGERED_FLOPS)):
-            call = best(partial(operator.hopping, noise.gaussian(operator.space.in_precision(bits))))
-            gflops = flops * lattice.volume / 2 / call / 1e9
-            hopping.append({"action": action, "precision": precision, "ls": 1, "gflops": gflops})
+        for action, hop, space, flops in operators:
+            x, ls = noise.gaussian(space.in_precision(bits)), space.ls or 1
+            gflops = flops * ls * lattice.volume / 2 / best(partial(hop, x)) / 1e9
+            hopping.append({"action": action, "precision": precision, "ls": ls, "gflops": gflops})
+        whole, alone = Recording(mobius.normal, x), Recording(_hopping_alone, mobius.hopping, x)
+        overhead = best(whole.run) / best(alone.run) - 1
+        slice_matrices.append({"action": "mobius", "precision": precision, "ls": _LS, "overhead": overhead})
         psi = noise.gaussian(m.space.in_precision(bits))
         for name, task in (("axpy", partial(psi.copy().add, psi, 0.5)), ("norm", psi.norm2)):
             kernels.append({"name": name, "precision": precision, "seconds": best(task)})
@@ -76,6 +92,7 @@ def bench(lattice: Lattice, seconds: float) -> Record:
         "threads": lattice.threads,
         "lanes": {precision: lattice.layout(bits).lanes for precision, bits in _BITS.items()},
         "hopping": hopping,
+        "slice_matrices": slice_matrices,
         "kernels": kernels,
         "solvers": solvers,
     }

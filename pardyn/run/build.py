@@ -19,7 +19,7 @@ from pardyn.hmc.r_algorithm import RAlgorithm
 from pardyn.hmc.update import HMC
 from pardyn.io.gauge_files import read_links
 from pardyn.lattice.lattice import Lattice
-from pardyn.run.schema import GAUGE, FermionTable, HmcTable, RunFile
+from pardyn.run.schema import CHIRAL, GAUGE, FermionTable, HmcTable, RunFile
 
 
 @contextmanager
@@ -32,6 +32,8 @@ def _in_table(table: str) -> Iterator[None]:
 
 
 def build_fermion(table: FermionTable) -> Fermion:
+    if table.action in CHIRAL:
+        return table.chiral()
     if table.action == "staggered":
         return Staggered(mass=table.mass or 0.0, boundary=table.boundary)
     return Wilson(mass=table.mass, kappa=table.kappa, csw=table.csw or 0.0, boundary=table.boundary)
@@ -49,6 +51,7 @@ def _quarks(run: RunFile) -> Iterator[Quarks]:
                 pseudofermions=table.pseudofermions,
                 spectral_range=table.spectral_range,
                 accuracy=accuracy,
+                constraint=table.constraint,
             )
         yield quarks
 

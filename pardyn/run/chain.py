@@ -5,6 +5,7 @@ from pathlib import Path
 from time import perf_counter
 
 from pardyn.actions.spectrum import Spectrum, union
+from pardyn.dirac.chiral import Chiral
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.traces import plaquette
 from pardyn.hmc.update import HMC
@@ -24,8 +25,10 @@ def count_passes(history: list[Record]) -> int:
 
 
 def _key(spectrum: Spectrum) -> str:
-    """With the mass, so that a changed Hasenbusch mass does not inherit a range."""
-    return f"{spectrum.name} at mass {spectrum.fermion.mass:.10g}"
+    """With the mass and the representation, so that another operator of the same name does not inherit a range."""
+    fermion = spectrum.fermion
+    form = f" in {fermion.representation} form" if isinstance(fermion, Chiral) else ""
+    return f"{spectrum.name} at mass {fermion.mass:.10g}{form}"
 
 
 class Chain:

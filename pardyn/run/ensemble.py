@@ -9,12 +9,14 @@ from pardyn._errors import InputError, RunError
 from pardyn.io.gauge_files import AnyPath, open_gauge_file
 from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.world import world
+from pardyn.run.build import build_update
 from pardyn.run.chain import Chain, count_passes
 from pardyn.run.folder import Folder
+from pardyn.run.intervals import watch_intervals, with_intervals_of, with_new_intervals
 from pardyn.run.observe import observe
 from pardyn.run.plan import check_fits
 from pardyn.run.records import Record
-from pardyn.run.run_file import Settings, read_run_file, resolved_text
+from pardyn.run.run_file import Settings, from_resolved_text, read_run_file, resolved_text
 from pardyn.run.schema import RunFile
 
 _WORK_PER_CHECKPOINT = 30  # times the time that writing one takes
@@ -24,8 +26,8 @@ class Ensemble:
     """A run in its folder. Making one checks everything that can be checked quickly, and changes nothing."""
 
     def __init__(self, run: RunFile, out: Path, ranks: Sequence[int] | None, threads: int | None) -> None:
-        self.run, self.folder = run, Folder(out)
-        self._chain = Chain(run)
+        self.folder = Folder(out)
+        build_update(run)
         self.lattice = Lattice(run.lattice.shape, ranks, threads)
         check_fits(run, self.lattice.grid)
         self._on_root = self.lattice.world.on_root
@@ -36,6 +38,13 @@ class Ensemble:
                 open_gauge_file(run.hmc.start, self.lattice.world, self.lattice.shape)
             except InputError as error:
                 raise InputError(f"hmc.start (cold, hot or a gauge file): {error}") from None
+        if self._checkpoint:
+            self.run = with_intervals_of(
+                from_resolved_text(self._checkpoint.notes.run_file, self._checkpoint.path), run
+            )
+        else:
+            self.run = with_new_intervals(run, self.lattice)
+        self._chain = Chain(self.run)
 
     def trajectories(self) -> Iterator[Record]:
         """Do the rest of the run, and yield each row of the history once it is recorded."""
@@ -73,6 +82,8 @@ class Ensemble:
             self._on_root(partial(self.folder.measurements.append, [record]))
         if saved := every(self.run.hmc.save_every):
             chain.save(self.folder.configuration(trajectory))
+        if saved or trajectory == self.run.hmc.trajectories:
+            watch_intervals(self.run, chain.links)
         # The clock decides only when the links are stored, which the chain does not depend on.
         overdue = self.lattice.world.broadcast(perf_counter() > self._checkpoint_due)
         if saved or overdue or trajectory == self.run.hmc.trajectories:

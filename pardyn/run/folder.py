@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pardyn._errors import InputError
 from pardyn.io.hdf5 import Hdf5File, open_hdf5
+from pardyn.run.intervals import with_intervals_of
 from pardyn.run.physics import physics_difference
 from pardyn.run.records import CsvLog, Log, Record
 from pardyn.run.run_file import from_resolved_text
@@ -19,8 +20,9 @@ class Folder:
         self.history = CsvLog(path / "history.csv", "trajectory,accepted,delta_h,plaquette,forced,iterations,seconds")
         self.forces = CsvLog(path / "forces.csv", "trajectory,force,pole,l2,linf,iterations", text="force")
         self.spectra = CsvLog(path / "spectra.csv", "trajectory,operator,lowest,highest,low,high", text="operator")
+        self.costs = CsvLog(path / "costs.csv", "trajectory,term,applications", text="term")
         self.measurements = Log(path / "measurements.jsonl")
-        self._logs = (self.history, self.forces, self.spectra, self.measurements)
+        self._logs = (self.history, self.forces, self.spectra, self.costs, self.measurements)
 
     def stored(self) -> tuple[Hdf5File, RunFile]:
         checkpoint = open_hdf5(self.checkpoint)
@@ -40,7 +42,7 @@ class Folder:
                     )
             return None
         checkpoint, stored = self.stored()
-        if difference := physics_difference(stored, run):
+        if difference := physics_difference(stored, with_intervals_of(stored, run)):
             raise InputError(
                 f"--out {self.path}: holds a run with other physics: {difference}. "
                 "Choose another folder, or put the value back."
@@ -76,9 +78,9 @@ class Folder:
         return rows
 
     def append(self, row: Record) -> None:
-        """A row of the history, with its lists of `forces` and `spectra`."""
+        """A row of the history, with its lists of `forces`, `spectra` and `costs`."""
         self.history.append([row])
-        for log, name in ((self.forces, "forces"), (self.spectra, "spectra")):
+        for log, name in ((self.forces, "forces"), (self.spectra, "spectra"), (self.costs, "costs")):
             log.append({"trajectory": row["trajectory"], **entry} for entry in row[name])
 
     def sync(self) -> None:

@@ -2,6 +2,7 @@
 
 from math import isclose
 
+from pardyn.dirac.chiral import Chiral
 from pardyn.dirac.wilson import Wilson
 from pardyn.run.build import build_fermion
 from pardyn.run.schema import RunFile
@@ -14,6 +15,9 @@ def _physics(run: RunFile) -> dict[str, object]:
         fermion = build_fermion(table)
         keys: dict[str, object] = {"action": table.action, "flavours": table.flavours, "boundary": table.boundary}
         keys |= {"kappa": fermion.kappa, "csw": fermion.csw} if isinstance(fermion, Wilson) else {"mass": fermion.mass}
+        if isinstance(fermion, Chiral):  # the action's name only sets defaults, and no representation changes D_N
+            keys |= {key: getattr(fermion, key) for key in ("approximation", "ls", "m5", "b", "c", "interval")}
+            keys["action"] = "domain-wall or overlap"
         physics |= {f"fermion.{table.name}.{key}": value for key, value in keys.items()}
     return physics
 

@@ -4,15 +4,16 @@ import os
 from math import ceil
 
 from pardyn._errors import InputError
+from pardyn.dirac.chiral import Chiral
 from pardyn.lattice.grid import Grid, by
 from pardyn.run.build import build_fermion
 from pardyn.run.records import Record
-from pardyn.run.schema import RunFile
+from pardyn.run.schema import Measurements, RunFile
 
 # Resident memory as `make bench` measures it: the interpreter with its libraries, and bytes for each local site.
 _BASE, _GAUGE_SITE = 230e6, 2500
-_OPERATOR_SITE = {"wilson": 2600, "clover": 5600, "staggered": 1900}
-_FIELD_SITE = {"wilson": 96, "staggered": 24}  # a pseudofermion
+_OPERATOR_SITE = {"wilson": 2600, "clover": 5600, "staggered": 1900, "domain-wall": 1, "overlap": 1}
+_FIELD_SITE = {"wilson": 96, "staggered": 24, "domain-wall": 1, "overlap": 1}  # a pseudofermion
 _POLES = 25  # about, for the action of a light quark
 
 
@@ -29,13 +30,22 @@ def memory_per_rank(run: RunFile, grid: Grid) -> int:
     return int(_BASE + grid.local_volume * (_GAUGE_SITE + max(work) + kept))
 
 
-def check_slices(grid: Grid) -> None:
-    if grid.ranks[4] > 1:
-        raise InputError(f"ranks: {grid.ranks[4]} ranks along s have no five-dimensional fermion to share. Use S = 1.")
+def check_slices(wanted: Measurements, grid: Grid) -> None:
+    ranks, fermions = grid.ranks[4], {table.name: build_fermion(table) for table in wanted.fermion}
+    slices = {
+        name: fermion.slices for name, fermion in fermions.items() if isinstance(fermion, Chiral) and fermion.slices
+    }
+    if ranks > 1 and not slices:
+        raise InputError(f"ranks: {ranks} ranks along s have no five-dimensional fermion to share. Use S = 1.")
+    for name, count in slices.items():
+        if ranks > count:
+            raise InputError(
+                f"ranks: {ranks} ranks along s cannot share the {count} slices of {name}. Use S <= {count}."
+            )
 
 
 def check_fits(run: RunFile, grid: Grid) -> None:
-    check_slices(grid)
+    check_slices(run, grid)
     needed, installed = memory_per_rank(run, grid), os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     if needed > installed:
         raise InputError(

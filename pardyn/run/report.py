@@ -9,6 +9,7 @@ from pathlib import Path
 from pardyn._errors import InputError
 from pardyn.io.gauge_files import AnyPath
 from pardyn.markov.autocorrelation import estimate
+from pardyn.measure.chirality import middle_times
 from pardyn.run.folder import Folder
 from pardyn.run.records import Record
 
@@ -41,10 +42,11 @@ def report(folder: AnyPath, thermalisation: int | None = None) -> Record:
             values |= {"exp_minus_delta_h": exp(min(-row["delta_h"], _LARGEST_EXPONENT)), "delta_h": row["delta_h"]}
         for name, value in values.items():
             series[name].append((row["trajectory"], value))
-    for record in run.measurements.read():
-        if record["trajectory"] > cut:
-            for name, value in _measured(record):
-                series[name].append((record["trajectory"], value))
+    records = [record for record in run.measurements.read() if record["trajectory"] > cut]
+    for record in records:
+        for name, value in _measured(record):
+            series[name].append((record["trajectory"], value))
+    series.update(_residual_masses(records))
     return {
         "trajectories": len(history),
         "thermalisation": cut,
@@ -68,10 +70,27 @@ def _measured(record: Record) -> Iterator[tuple[str, float]]:
     yield from ((name, record[name]) for name in ("rectangle", "link_trace"))
     yield from zip(("polyakov.re", "polyakov.im"), record["polyakov"], strict=True)
     for fermion, results in record["fermions"].items():
-        if "condensate" in results:
-            yield f"condensate.{fermion}", results["condensate"]
-        for t, value in enumerate(results.get("pion", ())):
-            yield f"pion.{fermion}.{t}", value
+        yield from ((f"{name}.{fermion}", results[name]) for name in ("condensate", "defect") if name in results)
+        for name in ("pion", "j5q"):
+            yield from ((f"{name}.{fermion}.{t}", value) for t, value in enumerate(results.get(name, ())))
+
+
+def _residual_masses(records: list[Record]) -> Iterator[tuple[str, list[tuple[float, float]]]]:
+    """Each is a ratio of means, not a mean of ratios m: with the pion w as weight, M + w(m − M)/⟨w⟩ has its mean M and,
+    to first order, its error.
+    """
+    series = defaultdict[str, list[tuple[float, float, float]]](list)
+    for record in records:
+        for fermion, results in record["fermions"].items():
+            for name, part in (("residual_mass", list), ("residual_mass_plateau", middle_times)):
+                if name in results:
+                    series[f"{name}.{fermion}"].append(
+                        (record["trajectory"], results[name], sum(part(results["pion"])))
+                    )
+    for name, points in series.items():
+        total = sum(w for _, _, w in points)
+        ratio = sum(m * w for _, m, w in points) / total
+        yield name, [(trajectory, ratio + w * (m - ratio) * len(points) / total) for trajectory, m, w in points]
 
 
 def _average(points: list[tuple[float, float]]) -> Record:

@@ -1,16 +1,20 @@
 """The run file's tables and keys. `docs/run-file.md` describes them."""
 
 import re
+import warnings
+from collections.abc import Callable
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from pardyn._errors import InputError
 from pardyn.actions.accuracy import Accuracy
 from pardyn.actions.gauge import C1
+from pardyn.dirac.chiral import MOST_MODES, Chiral, DomainWall, Overlap
 from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, check_boundary
 from pardyn.hmc.update import FULL_REFRESH
 from pardyn.lattice.grid import check_shape
-from pardyn.measure import condensate, pion
+from pardyn.measure import chirality, condensate, pion
 from pardyn.run.table import Choice, KeyProblem, Table, Whole
 
 Count = Annotated[Whole, Field(ge=0, lt=2**63)]
@@ -18,7 +22,21 @@ PositiveCount = Annotated[Whole, Field(ge=1, lt=2**63)]
 Tolerance = Annotated[float, Field(gt=0, lt=1)]
 ApproximationError = Annotated[float, Field(ge=1e-14, lt=0.1)]
 Kappa = Annotated[float, Field(gt=0, le=0.25)]
+Observable = Literal[
+    "pion",
+    "condensate",
+    "plaquette",
+    "rectangle",
+    "link-trace",
+    "polyakov",
+    "residual-mass",
+    "j5q",
+    "defect",
+    "spectrum",
+]
 GAUGE = "gauge"
+CHIRAL: dict[str, Callable[..., Chiral]] = {"domain-wall": DomainWall, "overlap": Overlap}
+_CHIRAL_KEYS = ("ls", "m5", "b", "c", "approximation", "interval", "representation", "projection")
 
 
 class LatticeTable(Table):
@@ -42,9 +60,9 @@ class GaugeTable(Table):
 
 class FermionTable(Table):
     name: str = ""
-    action: Choice[Literal["wilson", "staggered"]] = "wilson"
+    action: Choice[Literal["wilson", "staggered", "domain-wall", "overlap"]] = "wilson"
     flavours: float = Field(default=2.0, gt=0, le=1000)
-    mass: Annotated[float, Field(ge=-2, le=1e6)] | None = None
+    mass: float | None = None
     kappa: Kappa | None = None
     csw: Annotated[float, Field(ge=0)] | None = None
     boundary: list[Whole] = list(ANTIPERIODIC_IN_TIME)
@@ -52,6 +70,15 @@ class FermionTable(Table):
     hasenbusch_kappa: list[Kappa] | None = None
     pseudofermions: Annotated[Whole, Field(ge=1, le=64)] = 1
     spectral_range: list[float] | None = None
+    ls: Whole | None = None
+    m5: float | None = None
+    b: float | None = None
+    c: float | None = None
+    approximation: Choice[Literal["tanh", "zolotarev"]] | None = None
+    interval: list[float] | None = None
+    representation: Choice[Literal["cayley", "continued-fraction", "partial-fraction", "nested"]] | None = None
+    projection: Whole | None = None
+    constraint: Choice[Literal["5d", "4d"]] | None = None
 
     @field_validator("name")
     @classmethod
@@ -70,18 +97,45 @@ class FermionTable(Table):
 
     @model_validator(mode="after")
     def _check_mass(self) -> Self:
-        if self.action == "staggered":
-            for key in ("kappa", "csw", "hasenbusch_kappa"):
-                if getattr(self, key):
-                    raise KeyProblem(key, "is for Wilson fermions. Staggered ones take mass and hasenbusch")
-            if (self.mass or 0) <= 0:
-                raise KeyProblem("mass", "staggered fermions need one above 0. Give it")
+        for key in ("kappa", "csw", "hasenbusch_kappa"):
+            if self.action != "wilson" and getattr(self, key):
+                raise KeyProblem(key, f"is for Wilson fermions. {self.action.title()} ones take mass and hasenbusch")
+        if self.action in CHIRAL and self.mass is None:
+            raise KeyProblem("mass", "is missing. Give one from 0 to 1")
+        if self.action == "staggered" and (self.mass or 0) <= 0:
+            raise KeyProblem("mass", "staggered fermions need one above 0. Give it")
+        if self.action not in CHIRAL and not -2 <= (self.mass or 0) <= 1e6:
+            raise KeyProblem("mass", f"{self.mass} is out of range. It must be at least -2 and at most 1e6")
         if self.hasenbusch and self.hasenbusch_kappa:
             raise KeyProblem("hasenbusch", "is given as well as hasenbusch_kappa. Keep one of the two")
         if (self.mass is None) == (self.kappa is None):
             cause = "is missing" if self.mass is None else "is given as well as kappa"
             raise KeyProblem("mass", f"{cause}. Give exactly one of mass and kappa = 1/(8 + 2 mass)")
         return self
+
+    @model_validator(mode="after")
+    def _resolve_chiral(self) -> Self:
+        if self.action not in CHIRAL:
+            for key in (*_CHIRAL_KEYS, "constraint"):
+                if getattr(self, key) is not None:
+                    raise KeyProblem(
+                        key, 'is for chiral fermions. Remove it, or use action = "domain-wall" or "overlap"'
+                    )
+            return self
+        if self.approximation == "tanh" and self.interval is not None:
+            warnings.warn("interval: the tanh approximation has none, so it is ignored.", stacklevel=1)
+            self.interval = None
+        try:
+            fermion = self.chiral()
+        except InputError as error:
+            raise KeyProblem(*str(error).split(": ", 1)) from None
+        for key in _CHIRAL_KEYS:
+            setattr(self, key, self.interval if key == "interval" else getattr(fermion, key))
+        return self
+
+    def chiral(self) -> Chiral:
+        given = {key: getattr(self, key) for key in ("mass", "boundary", *_CHIRAL_KEYS)}
+        return CHIRAL[self.action](**{key: value for key, value in given.items() if value is not None})
 
 
 class LevelTable(Table):
@@ -135,11 +189,10 @@ class HmcTable(Table):
 
 class MeasureTable(Table):
     every: Count = 1
-    observables: list[Choice[Literal["pion", "condensate", "plaquette", "rectangle", "link-trace", "polyakov"]]] = [
-        "pion"
-    ]
+    observables: list[Choice[Observable]] = ["pion"]
     sources: PositiveCount = condensate.SOURCES
     tolerance: Tolerance = pion.TOLERANCE
+    eigenvalues: Annotated[Whole, Field(ge=1, le=MOST_MODES)] = chirality.EIGENVALUES
 
 
 class Measurements(Table):
@@ -156,6 +209,23 @@ class Measurements(Table):
             if fermion.name.lower() in seen:
                 raise KeyProblem(f"fermion[{number}].name", f"{fermion.name!r} is used twice. Give each its own name")
             seen.add(fermion.name.lower())
+        return self
+
+    @model_validator(mode="after")
+    def _check_chiral_observables(self) -> Self:
+        chiral = [table for table in self.fermion if table.action in CHIRAL]
+        for name in ("residual-mass", "j5q", "defect", "spectrum"):
+            if name in self.measure.observables and not chiral:
+                raise KeyProblem(
+                    "measure.observables", f"{name} needs a domain-wall or an overlap fermion. Add one, or remove it"
+                )
+        for table in chiral:
+            if "j5q" in self.measure.observables and not table.chiral().has_midpoint:
+                raise KeyProblem(
+                    "measure.observables",
+                    f"{table.name} has no j5q, which needs the midpoint of the cayley representation with an even ls. "
+                    'Use that, or ask for "residual-mass", whose volume sum exists for every form',
+                )
         return self
 
 

@@ -71,10 +71,11 @@ def sharer(threads: int) -> int:
 def _play(table: Any) -> None:
     at = 0
     while table[at]:
-        _call(table[at], (table[at + 1], table[at + 2], table[at + 3], table[at + 4], table[at + 5], table[at + 6]))
-        at += 7
+        first = (table[at + 1], table[at + 2], table[at + 3], table[at + 4], table[at + 5])
+        _call(table[at], (*first, table[at + 6], table[at + 7], table[at + 8], table[at + 9]))
+        at += 10
 
 
 def player() -> Any:
-    """A function that makes the C calls in a table: rows of an address and six arguments, up to an address of 0."""
+    """A function that makes the C calls in a table: rows of an address and nine arguments, up to an address of 0."""
     return c_function(_play, "void(CPointer(int64))").ctypes

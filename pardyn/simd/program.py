@@ -10,7 +10,7 @@ from typing import Any
 from pardyn.simd.trace import tracing
 
 Step = tuple[int, ...]
-"""The address of a C function, and up to six integer or pointer arguments."""
+"""The address of a C function, and up to nine integer or pointer arguments."""
 
 # Starting threads costs a few microseconds, which a loop of fewer instructions than this does not win back.
 _INSTRUCTIONS_PER_THREAD = 50_000
@@ -56,5 +56,5 @@ class Routine:
     """Steps to `run` in order. Whoever makes one keeps alive the memory that they point to."""
 
     def __init__(self, steps: Iterable[Step]) -> None:
-        table = [word for step in steps for word in (*step, 0, 0, 0, 0, 0, 0)[:7]]
+        table = [word for step in steps for word in (*step, *[0] * 9)[:10]]
         self.run: Callable[[], None] = partial(_native().player(), (ctypes.c_int64 * (len(table) + 1))(*table))

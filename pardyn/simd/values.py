@@ -228,6 +228,11 @@ class Memory:
     def store(self, offset: Int | int, value: Real) -> None:
         perform(f"store {value.vector.llvm} {value.name}, ptr {self._at(offset)}, align {value.vector.bytes}")
 
+    def spread(self, index: Int, vector: Vector) -> Real:
+        """Element `index` of a table of reals, in every lane."""
+        element = emit(f"load {vector.element}, ptr {self._at(index * (vector.bits // 8))}")
+        return Real(_broadcast(element, vector.element, vector.lanes), vector)
+
     def address(self) -> Int:
         """The address that is stored here."""
         return Int(emit(f"load i64, ptr {self._pointer}"))
@@ -311,6 +316,11 @@ class Cell(Generic[V]):
     def value(self, value: V) -> None:
         for (slot, vector), real in zip(self._slots, value.reals(), strict=True):
             perform(f"store {vector.llvm} {real.name}, ptr {slot}")
+
+
+def scratch(size: Int) -> Memory:
+    """Bytes on the stack, for this round of the site loop. Ask for them outside any `loop`."""
+    return Memory(Int(emit(f"ptrtoint ptr {emit(f'alloca i8, i64 {size.name}, align 64')} to i64")))
 
 
 def word(number: int) -> Int:

@@ -82,12 +82,12 @@ class CG:
             setbacks = setbacks + 1 if norm2 > 2 * expected else 0
         return solution
 
-    def failure(self, reached: float, stagnated: bool) -> RunError:
+    def failure(self, reached: float, stagnated: bool, name: str = "CG") -> RunError:
         state = f"a relative residual of {reached:.1e}, above its tolerance {self.tolerance:g}"
         if stagnated:
-            return RunError(f"CG stagnates at {state}: rounding errors allow no better. Use a larger tolerance.")
+            return RunError(f"{name} stagnates at {state}: rounding errors allow no better. Use a larger tolerance.")
         return RunError(
-            f"CG has not converged after {self.max_iterations} iterations, at {state}. "
+            f"{name} has not converged after {self.max_iterations} iterations, at {state}. "
             "Raise max_iterations, or check that the fermion is not too light for this gauge field."
         )
 

@@ -67,6 +67,18 @@ def multishift(
 
     `solver` sets the precision and the limit of iterations, counts them, and finishes any shift that falls short.
     """
+    solutions = iterate_shifts(solver, operator, source, shifts, tolerances)
+    for k, (x, shift, tolerance) in enumerate(zip(solutions.fields, shifts, tolerances, strict=True)):
+        before = solver.iterations
+        solver.improve(x, partial(_shifted, operator, shift), source, tolerance)
+        solutions.iterations[k] += solver.iterations - before
+    return solutions
+
+
+def iterate_shifts(
+    solver: CG, operator: PositiveOperator, source: Field, shifts: Sequence[float], tolerances: Sequence[float]
+) -> Solutions:
+    """The same, but on the word of the iterated residuals, which can fall below what rounding allows the true ones."""
     scale = sqrt(finite(source.norm2()))
     if scale == 0 or not shifts:
         return Solutions([Field.zero(source.space) for _ in shifts], [0] * len(shifts), [], [])
@@ -75,12 +87,11 @@ def multishift(
     residuals[-1].assign(source, 1 / scale)
     systems = [_Shifted(shift, tolerance, residuals) for shift, tolerance in zip(shifts, tolerances, strict=True)]
     solutions = Solutions([], [], *_iterate(solver, operator, residuals, systems))
-
-    for shift, tolerance in zip(shifts, tolerances, strict=True):
-        system, guess, before = systems.pop(0), Field(source.space), solver.iterations
-        guess.assign(system.x, scale)
-        solutions.fields.append(solver.improve(guess, partial(_shifted, operator, shift), source, tolerance))
-        solutions.iterations.append(system.iterations + solver.iterations - before)
+    while systems:  # one at a time, as each frees its own fields
+        system, x = systems.pop(0), Field(source.space)
+        x.assign(system.x, scale)
+        solutions.fields.append(x)
+        solutions.iterations.append(system.iterations)
     return solutions
 
 

@@ -9,6 +9,7 @@ from pardyn.gauge.links import algebra_space
 from pardyn.lattice.field import Field
 from pardyn.lattice.layout import Parity
 from pardyn.lattice.noise import Noise
+from pardyn.lattice.slices import SliceMatrix
 from pardyn.lattice.world import World, world
 from pardyn.simd.algebra import ColourVector
 from tests.launch import ROOT, python
@@ -65,6 +66,26 @@ def solves_and_fermion_forces(links):
     return force, force.largest_norm2(), results
 
 
+def slice_matrices(links):
+    entries, results = np.random.default_rng(1).normal(size=(2, 7, 7)), []
+    square, row, column = SliceMatrix(entries), SliceMatrix(entries[:, :1], True), SliceMatrix(entries[..., :1])
+    for parity, bits in ((Parity.ALL, 64), (Parity.ODD, 32)):
+        x = Noise(1, 1).gaussian(links.lattice.space(ColourVector, 4, parity, bits, 7))
+        results += [square(x), square(x.copy(), plus=x, in_place=True), row(x), column(row(x))]
+    return results
+
+
+def chiral_fermions(links):
+    force, results = Field.zero(algebra_space(links.lattice)), []
+    for representation, constraint in (("cayley", "4d"), ("continued-fraction", "5d"), ("partial-fraction", "4d")):
+        fermion = pardyn.DomainWall(mass=0.5, ls=4, m5=1.0, b=1.5, c=0.5, representation=representation)
+        (term,) = pardyn.Quarks(fermion, "q", constraint=constraint, accuracy=pardyn.Accuracy(1e-2, 1e-2)).terms
+        term.refresh(links, Noise(1, 1))
+        term.add_force(force, links, 1.0)
+        results += [term.value(links), term.iterations]
+    return force, results
+
+
 def accepts_and_rejects(links):
     hmc = pardyn.HMC([pardyn.Level([pardyn.GaugeAction(1.0)], "leapfrog", 2)])
     results = [hmc.update(links, trajectory) for trajectory in range(24)]
@@ -73,12 +94,14 @@ def accepts_and_rejects(links):
 
 
 FEATURES = [noise_and_sums, gauge_loops, hopping_terms, solves_and_fermion_forces, accepts_and_rejects]
+FEATURES += [slice_matrices, chiral_fermions]
 
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.parametrize(("shape", "ranks"), GRIDS.get(world().size, []))
-def test_same_bits_as_one_rank(feature, shape, ranks):
+def test_same_bits_as_one_rank(feature, shape, ranks, monkeypatch):
+    monkeypatch.setattr("pardyn.lattice.slices._ROUND_BYTES", 30_000)  # several rounds, of uneven shares
     split, whole = pardyn.Lattice(shape, ranks), pardyn.Lattice(shape, _world=World())
     mine = tuple(slice(at, at + n) for at, n in zip(split.origin, split.grid.local_shape, strict=True))[::-1]
     found, expected = (feature(pardyn.GaugeField.hot(lattice, seed=5)) for lattice in (split, whole))

@@ -1,36 +1,14 @@
 """Whole ensembles on 4⁴ against other codes'. `docs/validation.md` has the results."""
 
-import math
-
 import pytest
 
-import pardyn
 from pardyn.actions.pseudofermion import Inverse
+from tests.validation.ensembles import deviation, ensemble, run
 
 pytestmark = pytest.mark.validate
 
-RUN = """
-[lattice]
-shape = [4, 4, 4, 4]
-[hmc]
-thermalisation = 100
-length = 2.0
-save_every = 0
-force_tolerance = 1e-5
-force_approximation = 1e-4
-"""
 CONDENSATE = {"measure": {"observables": ["condensate"], "tolerance": 1e-6, "sources": 2}}
 OPENQCD_WILSON = {"plaquette": (0.57348, 0.00028)}
-
-
-def run(beta, fermions, trajectories, steps, extra=None, **hmc):
-    hmc |= {"trajectories": trajectories, "steps": steps}
-    return {
-        "gauge.beta": beta,
-        "fermion": fermions,
-        **{f"hmc.{key}": value for key, value in hmc.items()},
-        **(extra or {}),
-    }
 
 
 def wilson(name="light", **keys):
@@ -74,18 +52,6 @@ CASES = {
         {"plaquette": (0.4617, 0.0011)},
     ),
 }
-
-
-def deviation(average, value, error=0.0):
-    return abs(average["mean"] - value) / math.hypot(average["error"], error)
-
-
-def ensemble(folder, settings):
-    (folder / "run.toml").write_text(RUN)
-    pardyn.generate(folder / "run.toml", folder / "out", settings)
-    report = pardyn.report(folder / "out")
-    print(report)
-    return report
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -1,0 +1,122 @@
+"""The eigenpairs of least modulus of a Hermitian operator, by subspace iteration with a Chebyshev filter.
+
+Unlike Lanczos, that finds every copy of a degenerate eigenvalue, as there are on smooth fields.
+"""
+
+from collections.abc import Callable, Sequence
+from math import copysign, log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from pardyn._errors import RunError
+from pardyn.lattice.field import Field
+from pardyn.lattice.kernel import kernel
+from pardyn.lattice.lattice import Space
+from pardyn.lattice.noise import Noise
+from pardyn.lattice.site import Site
+from pardyn.simd.algebra import ColourVector, inner
+from pardyn.simd.values import Real
+from pardyn.solvers.cg import finite
+
+Operator = Callable[[Field], Field]
+_GROWTH = 1e5  # of the lowest mode in one pass of the filter: the others must survive orthogonalisation
+_HIGHEST_DEGREE, _MOST_PASSES = 400, 200
+
+
+class Mode(NamedTuple):
+    value: float
+    vector: Field
+
+
+def overlap(left: Field, right: Field) -> complex:
+    """left† right."""
+    return complex(left.dot(right), _imaginary_dot(left, right))
+
+
+def add_multiple(field: Field, other: Field, factor: complex) -> None:
+    """field ← field + factor · other."""
+    _add_complex(field, other, factor.real, factor.imag)
+
+
+def lowest_modes(
+    h: Operator, squared: Operator, space: Space, count: int, highest: float, tolerance: float
+) -> list[Mode]:
+    """`count` modes of H by ascending |λ|, with |H²v − λ²v| ≤ tolerance · highest², for any `highest` ≥ |H|."""
+    size = min(count + max(4, count // 2), space.reals * space.lattice.volume // 2)
+    vectors = [Noise(seed=0, trajectory=k).for_("modes").gaussian(space) for k in range(size)]
+    for _ in range(_MOST_PASSES):
+        modes = _ritz(squared, _orthonormal(vectors))
+        done = [_residual(squared, mode) <= tolerance * highest**2 for mode in modes[:count]]
+        if all(done):
+            signed = (_purified(h, mode) for mode in _ritz(h, [mode.vector for mode in modes[:count]]))
+            return sorted(signed, key=lambda mode: abs(mode.value))
+        # A little above the subspace, or a degenerate level that it cuts through would not stand out.
+        damped, locked = (min(1.1 * modes[-1].value, highest**2 / 2), highest**2), done.index(False)
+        vectors = [
+            mode.vector if k < locked else _filtered(squared, mode.vector, *damped) for k, mode in enumerate(modes)
+        ]
+    raise RunError(f"the {count} lowest eigenvalues have not converged. Ask for a few more of them, or for fewer.")
+
+
+def _filtered(a: Operator, vector: Field, low: float, high: float) -> Field:
+    """T_n(y)v, where y is A with [low, high] taken to [−1, 1]. Near 0 that grows like exp(2n √(low/high))."""
+    slope, offset = 2 / (high - low), -(high + low) / (high - low)
+    previous, current = vector, Field.combination([slope, offset], [a(vector), vector])
+    for _ in range(min(int(log(_GROWTH) / 2 * sqrt(high / low)), _HIGHEST_DEGREE)):
+        following = a(current)
+        _recur(following, current, previous, 2 * slope, 2 * offset)
+        previous, current = current, following
+    return current
+
+
+def _orthonormal(vectors: list[Field]) -> list[Field]:
+    """Gram–Schmidt, twice, in place."""
+    for k, vector in enumerate(vectors):
+        for other in vectors[:k] * 2:
+            add_multiple(vector, other, -overlap(other, vector))
+        vector.assign(vector, 1 / sqrt(finite(vector.norm2())))
+    return vectors
+
+
+def _ritz(a: Operator, basis: Sequence[Field]) -> list[Mode]:
+    """The eigenpairs of A within the span of an orthonormal basis, ascending."""
+    matrix = np.zeros((len(basis),) * 2, complex)
+    for column, vector in enumerate(basis):
+        product = a(vector)
+        matrix[column:, column] = [overlap(other, product) for other in basis[column:]]
+    values, rotation = np.linalg.eigh(matrix)
+    modes = [Mode(float(value), Field.zero(basis[0].space)) for value in values]
+    for (row, column), factor in np.ndenumerate(rotation):
+        add_multiple(modes[column].vector, basis[row], factor)
+    return modes
+
+
+def _residual(a: Operator, mode: Mode) -> float:
+    return sqrt(Field.combination([1.0, -mode.value], [a(mode.vector), mode.vector]).norm2())
+
+
+def _purified(h: Operator, mode: Mode) -> Mode:
+    """Where the subspace cuts through a level of H², a Ritz vector mixes ±λ. Keep its larger part, (1 + H/λ)v."""
+    product = h(mode.vector)
+    value = copysign(sqrt(product.norm2()), mode.value)
+    if abs(value - mode.value) <= 1e-10 * abs(value):
+        return mode
+    return Mode(value, _orthonormal([Field.combination([1.0, 1 / value], [mode.vector, product])])[0])
+
+
+@kernel
+def _imaginary_dot(left: Site[ColourVector], right: Site[ColourVector]) -> Real:
+    return inner([value.times_unit(1j) for value in left], list(right))
+
+
+@kernel
+def _add_complex(y: Site[ColourVector], x: Site[ColourVector], re: Real, im: Real) -> None:
+    y.assign(change.fma(re, change.times_unit(1j).fma(im, value)) for change, value in zip(x, y, strict=True))
+
+
+@kernel
+def _recur(
+    product: Site[ColourVector], current: Site[ColourVector], previous: Site[ColourVector], slope: Real, offset: Real
+) -> None:
+    product.assign(a.fma(slope, b.fma(offset, -c)) for a, b, c in zip(product, current, previous, strict=True))
