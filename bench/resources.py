@@ -1,4 +1,4 @@
-"""Start-up time and peak memory of `pardyn run` on one rank, beside the estimate of `--dry-run`."""
+"""Start-up time and peak memory of `pardyn run` for each rank, beside the estimate of `--dry-run`."""
 
 import json
 import os
@@ -9,21 +9,32 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 PARDYN = [sys.executable, "-m", "pardyn"]
+MPIRUN = [Path(sys.executable).with_name("mpirun"), "--allow-run-as-root", "--oversubscribe"]
 
 
-def run(folder, example, out, *settings):
-    """(seconds, peak bytes, estimated bytes) of one trajectory."""
+def run(folder, example, out, *settings, s_ranks=1):
+    """(seconds, peak bytes of the largest rank, estimated bytes) of one trajectory."""
     (folder / "run.toml").write_bytes(subprocess.check_output([*PARDYN, "example", example]))
     command = [*PARDYN, "run", folder / "run.toml", "--out", folder / out, "--threads", "1"]
     command += [word for setting in ("hmc.trajectories=1", *settings) for word in ("--set", setting)]
-    started = perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | {"PARDYN_CACHE_DIR": str(folder)})
-    _, status, usage = os.wait4(process.pid, 0)
+    command += ["--ranks", f"1,1,1,1,{s_ranks}"]
+    launcher = [*MPIRUN, "-n", str(s_ranks)] * (s_ranks > 1)
+    started, environment = perf_counter(), os.environ | {"PARDYN_CACHE_DIR": str(folder)}
+    _, status, usage = os.wait4(
+        subprocess.Popen([*launcher, *command], stdout=subprocess.DEVNULL, env=environment).pid, 0
+    )
     seconds = perf_counter() - started
     if status:
         sys.exit("the run failed")
     plan = json.loads(subprocess.check_output([*command, "--dry-run", "--json"]))
     return seconds, usage.ru_maxrss * 1024, plan["memory_per_rank"]
+
+
+def memory(folder, example, extent, *settings, s_ranks=1):
+    label = f"{example} on {extent}^4" + f", {s_ranks} ranks along s" * (s_ranks > 1)
+    settings = f"lattice.shape={[extent] * 4}", "hmc.length=0.1", "hmc.steps=1", *settings
+    _, peak, estimate = run(folder, example, label, *settings, s_ranks=s_ranks)
+    print(f"{label}: {peak / 1e6:.0f} MB, estimated {estimate / 1e6:.0f} MB", flush=True)
 
 
 if __name__ == "__main__":
@@ -32,8 +43,7 @@ if __name__ == "__main__":
             print(f"start of the Wilson example, {when}: {run(Path(name), 'wilson', when)[0]:.1f} s")
         for example in ("pure-gauge", "wilson", "staggered", "clover"):
             for extent in (8, 16):
-                shape = f"lattice.shape={[extent] * 4}"
-                _, peak, estimate = run(
-                    Path(name), example, f"{example}{extent}", shape, "hmc.length=0.1", "hmc.steps=1"
-                )
-                print(f"{example} on {extent}^4: {peak / 1e6:.0f} MB, estimated {estimate / 1e6:.0f} MB")
+                memory(Path(name), example, extent)
+        for example, settings in (("overlap", []), ("domain-wall", ["hmc.level.0.steps=1"])):
+            for extent, s_ranks in ((8, 1), (12, 1), (12, 2)):
+                memory(Path(name), example, extent, "measure.every=0", *settings, s_ranks=s_ranks)

@@ -1,33 +1,14 @@
 """What a run will do and need, worked out without starting it."""
 
 import os
-from math import ceil
 
 from pardyn._errors import InputError
 from pardyn.dirac.chiral import Chiral
 from pardyn.lattice.grid import Grid, by
 from pardyn.run.build import build_fermion
+from pardyn.run.memory import memory_per_rank
 from pardyn.run.records import Record
 from pardyn.run.schema import Measurements, RunFile
-
-# Resident memory as `make bench` measures it: the interpreter with its libraries, and bytes for each local site.
-_BASE, _GAUGE_SITE = 230e6, 2500
-_OPERATOR_SITE = {"wilson": 2600, "clover": 5600, "staggered": 1900, "domain-wall": 1, "overlap": 1}
-_FIELD_SITE = {"wilson": 96, "staggered": 24, "domain-wall": 1, "overlap": 1}  # a pseudofermion
-_POLES = 25  # about, for the action of a light quark
-
-
-def memory_per_rank(run: RunFile, grid: Grid) -> int:
-    """An estimate, in bytes. Fermions share their work space, so only the largest counts."""
-    work, kept = [0], 0
-    for table in run.fermion:
-        masses, field = 1 + len(table.hasenbusch or table.hasenbusch_kappa or []), _FIELD_SITE[table.action]
-        exponent = table.flavours / table.pseudofermions / build_fermion(table).FLAVOURS
-        rational = run.hmc.algorithm != "r" and not exponent.is_integer()
-        operators = min(masses, 2) * _OPERATOR_SITE["clover" if table.csw else table.action]
-        work.append(operators + field * 2 * _POLES * rational)
-        kept += field * masses * table.pseudofermions * ceil(exponent) * (1 + run.hmc.chronological)
-    return int(_BASE + grid.local_volume * (_GAUGE_SITE + max(work) + kept))
 
 
 def check_slices(wanted: Measurements, grid: Grid) -> None:

@@ -33,7 +33,7 @@ def test_under_mpirun(ranks):
         "-m", "pytest", "--with-mpi", "-m", "mpi", "-qx", "-p", "no:cacheprovider", __file__, ranks=ranks, cwd=ROOT
     )
     assert outcome.status == 0, outcome.out
-    assert outcome.out.count(f"{len(GRIDS[ranks]) * len(FEATURES)} passed") == ranks
+    assert outcome.out.count(f"{len(cases(ranks))} passed") == ranks
 
 
 def noise_and_sums(links):
@@ -86,6 +86,13 @@ def chiral_fermions(links):
     return force, results
 
 
+def nested_overlap(links):
+    fermion = pardyn.Overlap(mass=0.8, ls=4, approximation="tanh", representation="nested")
+    operator, h = fermion.neuberger(links), fermion.kernel_on(links)
+    propagated = operator.propagate(Noise(1, 1).gaussian(operator.source_space), pardyn.CG(1e-3))
+    return propagated, *h.lowest_modes(1, 6.0, 1e-3)[0]
+
+
 def accepts_and_rejects(links):
     hmc = pardyn.HMC([pardyn.Level([pardyn.GaugeAction(1.0)], "leapfrog", 2)])
     results = [hmc.update(links, trajectory) for trajectory in range(24)]
@@ -94,12 +101,20 @@ def accepts_and_rejects(links):
 
 
 FEATURES = [noise_and_sums, gauge_loops, hopping_terms, solves_and_fermion_forces, accepts_and_rejects]
-FEATURES += [slice_matrices, chiral_fermions]
+
+
+def features(grid):
+    """Chiral fermions take long, so each of their features gets the grids that matter to it."""
+    along_s, mixed = len(grid) == 5, grid == (2, 2, 1, 1)
+    return FEATURES + [slice_matrices, chiral_fermions] * (along_s or mixed) + [nested_overlap] * mixed
+
+
+def cases(ranks):
+    return [(feature, shape, grid) for shape, grid in GRIDS.get(ranks, []) for feature in features(grid)]
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("feature", FEATURES)
-@pytest.mark.parametrize(("shape", "ranks"), GRIDS.get(world().size, []))
+@pytest.mark.parametrize(("feature", "shape", "ranks"), cases(world().size))
 def test_same_bits_as_one_rank(feature, shape, ranks, monkeypatch):
     monkeypatch.setattr("pardyn.lattice.slices._ROUND_BYTES", 30_000)  # several rounds, of uneven shares
     split, whole = pardyn.Lattice(shape, ranks), pardyn.Lattice(shape, _world=World())

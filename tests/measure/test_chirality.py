@@ -79,17 +79,23 @@ def test_against_grid(case, formula_links):
 
 
 @pytest.mark.parametrize("representation", [*chiral.FIVE_DIMENSIONAL, "nested"])
-def test_volume_sum_and_condensate_against_dense_matrices(representation, tiny):
-    (links, array), fermion = tiny, chiral.fermion(f"wilson zolotarev {representation}", mass=0.4)
+def test_volume_sum_against_dense_matrices(representation, tiny):
+    (links, array), fermion = tiny, chiral.fermion(f"wilson zolotarev {representation}", mass=0.4, interval=(0.05, 6.2))
     g, r = np.linalg.inv(dense.neuberger(array, fermion)), dense.sign(array, fermion)
     s = (g - np.eye(len(g))) / (1 - fermion.mass)
     broken = (np.linalg.norm(g[:, :12]) ** 2 - np.linalg.norm(r @ g[:, :12]) ** 2) / 2
     found = pardyn.residual_mass(links, fermion)
     assert found.volume == pytest.approx(broken / 2 / np.linalg.norm(s[:, :12]) ** 2, rel=1e-8)
     assert (found.j5q is None) == (found.plateau is None) == (representation != "cayley")
-    noise = np.linalg.norm(s + s.conj().T - 2 * np.diag(s.diagonal().real)) / 2 / np.sqrt(4) / 32
-    assert pardyn.condensate(links, fermion) == pytest.approx(np.trace(s).real / 32, abs=3 * noise)
-    assert noise < 0.02 * np.trace(s).real / 32
+
+
+def test_condensate_has_no_contact_term(tiny):
+    (links, array), fermion = tiny, chiral.fermion("shamir tanh cayley", mass=0.4)
+    s = (np.linalg.inv(dense.neuberger(array, fermion)) - np.eye(384)) / (1 - fermion.mass)
+    expected, sources = np.trace(s).real / 32, 100
+    error = np.linalg.norm(s + s.conj().T - 2 * np.diag(s.diagonal().real)) / 2 / np.sqrt(sources) / 32
+    assert pardyn.condensate(links, fermion, CG(1e-6), sources=sources) == pytest.approx(expected, abs=3 * error)
+    assert error < 0.03 * abs(expected)
 
 
 def test_pions_of_several_masses(tiny):
@@ -106,13 +112,14 @@ def test_defect_follows_zolotarevs_bound(representation, formula_links):
         assert 0.5 < pardyn.ginsparg_wilson_defect(formula_links, fermion) / fermion.sign.error < 1
 
 
-def test_projection_removes_the_defect_of_the_low_modes(formula_links):
-    spectrum = np.abs(pardyn.low_spectrum(formula_links, Overlap(mass=0.1), 7))
+def test_projection_removes_the_defect_of_the_low_modes(tiny):
+    links = tiny[0]
+    spectrum = np.abs(pardyn.low_spectrum(links, Overlap(mass=0.1), 7))
     fermion = Overlap(mass=0.1, representation="nested", interval=(0.99 * spectrum[-1], 6.2))
     with pytest.warns(UserWarning, match="does not cover"):
-        assert pardyn.ginsparg_wilson_defect(formula_links, fermion) > 1e-7
-    assert pardyn.ginsparg_wilson_defect(formula_links, replace(fermion, projection=6)) < 1e-10
-    assert pardyn.ginsparg_wilson_defect(formula_links, replace(fermion, projection=6, interval=None)) < 1e-10
+        assert pardyn.ginsparg_wilson_defect(links, fermion) > 1e-7
+    assert pardyn.ginsparg_wilson_defect(links, replace(fermion, projection=6)) < 1e-10
+    assert pardyn.ginsparg_wilson_defect(links, replace(fermion, projection=6, interval=None)) < 1e-10
 
 
 @pytest.mark.parametrize("kernel", chiral.KERNELS)
@@ -123,9 +130,9 @@ def test_low_spectrum_against_a_dense_matrix(kernel, tiny):
 
 
 def test_degenerate_modes_of_the_free_field(tiny):
-    """The least |X| is at p = (π, 0, 0, ±π/4) and its like: a level of 72, of either sign."""
+    """The least |X| is at p = (0, 0, 0, ±3π/4): a level of 24, of either sign."""
     links, fermion = pardyn.GaugeField.cold(tiny[0].lattice), Overlap(mass=0.1, representation="nested", projection=5)
-    level = np.hypot(3 - np.cos(np.pi / 4) - 1.8, np.sin(np.pi / 4))
+    level = np.hypot(1 - np.cos(3 * np.pi / 4) - 1.8, np.sin(3 * np.pi / 4))
     assert np.abs(pardyn.low_spectrum(links, fermion, 5)) == pytest.approx([level] * 5, rel=1e-10)
     assert pardyn.ginsparg_wilson_defect(links, fermion) < 1e-10
 

@@ -9,7 +9,7 @@ from tests.validation.ensembles import deviation, ensemble, run
 
 pytestmark = pytest.mark.validate
 
-GRID_SHAMIR = (0.578, 0.0004)
+GRID_SHAMIR = (0.57875, 0.00035)
 
 
 def shamir(name="light", **keys):
