@@ -26,7 +26,7 @@ lint: install
 	$(BIN)/lint-imports
 
 validate: install
-	$(BIN)/pytest -m validate --numprocesses auto --dist worksteal -rP tests/validation tests/approx
+	$(BIN)/pytest -m validate --numprocesses auto --dist worksteal -rP tests/validation tests/approx tests/io
 
 bench: install
 	$(BIN)/pardyn bench --threads 1 --shape 8,8,8,8

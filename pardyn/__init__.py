@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from pardyn._api import *  # noqa: F403
 
 __all__ = [
-    "CG", "HMC", "Accuracy", "BernsteinPolynomial", "ChebyshevSeries", "DomainWall", "Estimate", "GaugeAction",
+    "CG", "HMC", "Accuracy", "BernsteinPolynomial", "ChebyshevSeries", "DomainWall", "Estimate", "Flow", "GaugeAction",
     "GaugeField", "InputError", "Lattice", "Level", "Minimax", "Overlap", "PardynError", "PartialFractions", "Quarks",
     "RAlgorithm", "ResidualMass", "RunError", "SignApproximation", "Staggered", "Trajectory", "Wilson", "__version__",
-    "approximate_power", "approximate_sign", "bernstein", "chebyshev", "condensate", "estimate", "generate",
-    "ginsparg_wilson_defect", "link_trace", "low_spectrum", "minimax", "pion", "pions", "plaquette", "polyakov",
-    "read_links", "rectangle", "report", "residual_mass", "write_links",
+    "approximate_power", "approximate_sign", "bernstein", "chebyshev", "condensate", "effective_mass", "estimate",
+    "flow", "generate", "ginsparg_wilson_defect", "link_trace", "load", "low_spectrum", "mesons", "minimax", "pion",
+    "pions", "plaquette", "polyakov", "read_links", "rectangle", "report", "residual_mass", "write_links",
 ]  # fmt: skip
 
 

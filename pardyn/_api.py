@@ -18,12 +18,16 @@ from pardyn.hmc.levels import Level
 from pardyn.hmc.r_algorithm import RAlgorithm
 from pardyn.hmc.trajectory import Trajectory
 from pardyn.hmc.update import HMC
-from pardyn.io.gauge_files import read_links, write_links
+from pardyn.io.read import read_links
+from pardyn.io.write import write_links
 from pardyn.lattice.lattice import Lattice
 from pardyn.markov.autocorrelation import Estimate, estimate
 from pardyn.measure.chirality import ResidualMass, ginsparg_wilson_defect, low_spectrum, pions, residual_mass
 from pardyn.measure.condensate import condensate
+from pardyn.measure.mesons import effective_mass, mesons
 from pardyn.measure.pion import pion
+from pardyn.measure.scales import Flow, flow
 from pardyn.run.ensemble import generate
 from pardyn.run.report import report
+from pardyn.run.results import load
 from pardyn.solvers.cg import CG

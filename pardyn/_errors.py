@@ -12,6 +12,10 @@ class InputError(PardynError, ValueError):
     """A setting, argument or file is wrong. The command line exits with status 2."""
 
 
+class DamagedFileError(InputError):
+    """A file's bytes are wrong, so that another copy of it may do."""
+
+
 class RunError(PardynError, RuntimeError):
     """The calculation failed: a NaN, a solver that stagnates, a full disk. The command line exits with status 1."""
 

@@ -8,12 +8,14 @@ import os
 import signal
 import subprocess
 import sys
+import time
 import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import h5py
 
+import pardyn
 from pardyn.cli.main import main
 
 BIN = Path(sys.executable).parent
@@ -71,6 +73,14 @@ def kill(process):
     process.communicate()
 
 
+def wait_for(condition, process):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert process.poll() is None, finish(process)
+        assert time.monotonic() < deadline
+        time.sleep(0.001)
+
+
 def finish(process, timeout=400):
     try:
         out, err = process.communicate(timeout=timeout)
@@ -101,3 +111,9 @@ def chain(folder):
     files = [folder / name for name in ("forces.csv", "spectra.csv", "measurements.jsonl")]
     forces, spectra, measurements = (file.read_text() if file.exists() else "" for file in files)
     return (rows, forces, spectra), measurements, state
+
+
+def everything(folder):
+    """The chain with its costs and saved configurations."""
+    kept = {path.name: pardyn.read_links(path).local_array().tobytes() for path in (folder / "configs").iterdir()}
+    return chain(folder), (folder / "costs.csv").read_text(), kept

@@ -74,18 +74,3 @@ def spinors(field):
     """A spinor field of one rank as [t, z, y, x, slice, spin, colour]."""
     values = field.read().view(complex)
     return values.reshape(*values.shape[:5], -1, 3)
-
-
-def write_nersc(path, links, rows=3, floats=">f8", **changes):
-    """A NERSC file; `changes` replace header entries, or drop those given as None."""
-    payload = np.ascontiguousarray(links[..., :rows, :]).view(float).astype(floats).tobytes()
-    header = {
-        "DATATYPE": "4D_SU3_GAUGE_3x3" if rows == 3 else "4D_SU3_GAUGE",
-        **{f"DIMENSION_{axis + 1}": links.shape[3 - axis] for axis in range(4)},
-        "CHECKSUM": f"{np.frombuffer(payload, floats[0] + 'u4').sum(dtype=np.uint32):x}",
-        "PLAQUETTE": f"{wilson_loop(links, 1):.10f}",
-        "FLOATING_POINT": f"IEEE{8 * int(floats[2])}{'BIG' if floats[0] == '>' else 'LITTLE'}",
-    } | changes
-    lines = ["BEGIN_HEADER", *(f"{key} = {value}" for key, value in header.items() if value is not None), "END_HEADER"]
-    path.write_bytes("\n".join([*lines, ""]).encode() + payload)
-    return path

@@ -1,17 +1,20 @@
 """The commands and their arguments. Each imports its work only when it runs, so that `--help` is instant."""
 
+import warnings
 from importlib import resources
-from math import prod
+from math import inf
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-from pardyn._errors import InputError, require_between
+from pardyn._errors import InputError, RunError, require_between
 from pardyn._version import __version__
 from pardyn.cli import output
 from pardyn.cli.approx import approx
+from pardyn.cli.files import convert, info
+from pardyn.cli.options import IgnoreChecksum, Json, Ranks, Set, Shape, Threads, integers, rank_grid, reader, settings
 from pardyn.lattice.world import world
 
 app = typer.Typer(
@@ -20,28 +23,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
-Ranks = Annotated[str | None, Option(metavar="X,Y,Z,T[,S]", help="The rank grid. Default: that of least surface.")]
-Threads = Annotated[int | None, Option(metavar="N", help="Threads in each rank. Default: the cores it has to itself.")]
-Set = Annotated[list[str] | None, Option("--set", metavar="TABLE.KEY=VALUE", help="Change a key of the run file.")]
-
-
-def _integers(option: str, text: str) -> list[int]:
-    try:
-        return [int(number) for number in text.lower().replace("x", ",").split(",")]
-    except ValueError:
-        raise InputError(f"{option} {text}: is not a list of whole numbers. Write it like {option} 2,2,2,4.") from None
-
-
-def _ranks(text: str | None) -> list[int] | None:
-    return None if text is None else _integers("--ranks", text)
-
-
-def _settings(texts: list[str] | None) -> dict[str, object]:
-    from pardyn.run.run_file import parse_setting
-
-    return dict(map(parse_setting, texts or []))
 
 
 def _print_version(wanted: bool) -> None:
@@ -78,74 +59,101 @@ def run(
     run_file: Annotated[Path, Argument(metavar="RUN.toml", help="The physics, and any settings of the algorithm.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="The folder for history and configurations.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the plan and the memory per rank, and stop.")] = False,
+    walltime: Annotated[str | None, Option(metavar="HH:MM:SS", help="Stop at a checkpoint within this time.")] = None,
+    ignore_checksum: IgnoreChecksum = False,
     set_: Set = None,
     ranks: Ranks = None,
     threads: Threads = None,
     json: Json = False,
 ) -> None:
-    """Generate an ensemble. The same command again resumes it."""
-    from pardyn.cli.progress import follow
-    from pardyn.lattice.grid import choose_grid
-    from pardyn.lattice.lattice import choose_threads
-    from pardyn.run.build import build_update
-    from pardyn.run.ensemble import Ensemble
-    from pardyn.run.folder import Folder
-    from pardyn.run.plan import check_slices, plan
-    from pardyn.run.report import report as summarise
-    from pardyn.run.run_file import read_run_file
+    """Generate an ensemble. The same command again resumes it; SIGTERM or SIGUSR1 stops it at a checkpoint."""
+    from pardyn.run.stopping import Stopper, parse_walltime
 
-    tables, wanted = read_run_file(run_file, _settings(set_)), _ranks(ranks)
-    if dry_run:
-        # A plan for a large job needs none of its ranks.
-        grid = choose_grid(tables.lattice.shape, prod(wanted) if wanted else world().size, wanted)
-        check_slices(tables, grid)
-        build_update(tables)
-        checkpoint = world().on_root(lambda: Folder(out).inspect(tables)) if out else None
-        done = checkpoint.notes.trajectory if checkpoint else 0
-        output.result(plan(tables, grid, choose_threads(world(), threads), done), json, output.plan)
-        return
-    if out is None:
-        raise InputError("--out is missing. Name a folder for the results, as in --out ensemble.")
-    ensemble = Ensemble(tables, out, wanted, threads)
-    lattice = ensemble.lattice
-    for line in output.plan(plan(ensemble.run, lattice.grid, lattice.threads, ensemble.done)):
-        output.say(line, aside=json)
-    follow(ensemble.trajectories(), ensemble.done, tables.hmc.trajectories, aside=json)
-    output.result(world().on_root(lambda: summarise(out)), json, output.report)
+    stopper = Stopper(inf if walltime is None else parse_walltime(walltime))
+    with stopper.listening():
+        from pardyn.cli.progress import follow
+        from pardyn.run.ensemble import open_ensemble
+        from pardyn.run.plan import plan, plan_ahead
+        from pardyn.run.report import report as summarise
+        from pardyn.run.run_file import read_run_file
+
+        tables = read_run_file(run_file, settings(set_) | ({"hmc.ignore_checksum": True} if ignore_checksum else {}))
+        if dry_run:
+            output.result(plan_ahead(tables, out, rank_grid(ranks), threads), json, output.plan)
+            return
+        if out is None:
+            raise InputError("--out is missing. Name a folder for the results, as in --out ensemble.")
+        with open_ensemble(tables, out, rank_grid(ranks), threads) as ensemble:
+            lattice = ensemble.lattice
+            for line in output.plan(plan(ensemble.run, lattice.grid, lattice.threads, ensemble.done)):
+                output.say(line, aside=json)
+            for change in output.changes(ensemble.changes):
+                output.say(f"changed   {change}", aside=json)
+            follow(ensemble.trajectories(stopper), ensemble.done, tables.hmc.trajectories, aside=json)
+        if ensemble.stopped:
+            output.say(f"Stopped by {ensemble.stopped} at trajectory {ensemble.done}. The same command resumes.", json)
+        output.result(world().on_root(lambda: summarise(out)), json, output.report)
 
 
-@app.command(epilog="Example: pardyn measure wilson/configs/*.h5 --with wilson.toml --json")
+@app.command(epilog="Example: pardyn measure wilson/configs --with wilson.toml --out wilson/pions")
 def measure(
-    configs: Annotated[list[Path], Argument(metavar="CONFIG...", help="HDF5 or NERSC gauge files.")],
+    configs: Annotated[list[Path], Argument(metavar="CONFIG...", help="Gauge files, or folders of them.")],
     with_: Annotated[Path | None, Option("--with", metavar="RUN.toml", help="Its [[fermion]] and [measure].")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Keep the results here, and carry on from them.")] = None,
     set_: Set = None,
+    shape: Shape = None,
+    ignore_checksum: IgnoreChecksum = False,
     ranks: Ranks = None,
     threads: Threads = None,
     json: Json = False,
 ) -> None:
     """Measure observables on stored configurations."""
-    from pardyn.run.observe import observe_files
     from pardyn.run.run_file import read_measurements
+    from pardyn.run.survey import survey
 
-    results = observe_files(configs, read_measurements(with_, _settings(set_)), _ranks(ranks), threads)
+    wanted = read_measurements(with_, settings(set_))
+    results = survey(configs, wanted, reader(shape, ranks, threads, ignore_checksum), out)
     output.result(list(results) if json else results, json, output.measurements)
 
 
 @app.command(epilog="Example: pardyn report wilson --thermalisation 50")
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, finished or not.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, finished or not, or of measure --out.")],
     thermalisation: Annotated[
         int | None,
         Option(
             "--thermalisation", "--thermalization", metavar="N", help="Leave out N trajectories. Default: the run's."
         ),
     ] = None,
+    html: Annotated[Path | None, Option(metavar="FILE", help="The page to write. Default: DIR/report.html.")] = None,
     json: Json = False,
 ) -> None:
-    """Print averages with errors and autocorrelation times."""
-    from pardyn.run.report import report as summarise
+    """Print averages with errors and what looks wrong, and write a page of figures."""
+    from pardyn.io.storage import check_target, write_text
+    from pardyn.run.report import summary
+    from pardyn.run.results import Results
+    from pardyn.run.series import Analysis
 
-    output.result(world().on_root(lambda: summarise(folder, thermalisation)), json, output.report)
+    def show() -> None:
+        analysis, path = Analysis(Results(folder), thermalisation), html or folder / "report.html"
+        if html:
+            check_target(html)
+        output.result(averages := summary(analysis), json, output.report)
+        from pardyn.cli.page import page
+
+        try:
+            write_text(path, page(analysis, averages))
+            output.say(f"The figures are in {path}", aside=json)
+        except RunError as error:
+            if html:
+                raise
+            warnings.warn(f"{error} Or name another place with --html.", stacklevel=1)
+
+    world().on_root(show)
+
+
+app.command(epilog="Example: pardyn info wilson/checkpoint.h5")(info)
+app.command(epilog="Example: pardyn convert wilson/checkpoint.h5 last.ildg")(convert)
 
 
 @app.command(epilog="Example: mpirun -n 2 pardyn bench --shape 16,16,16,16")
@@ -160,7 +168,7 @@ def bench(
     from pardyn.lattice.lattice import Lattice
     from pardyn.run.bench import bench as run_bench
 
-    lattice = Lattice(_integers("--shape", shape), _ranks(ranks), threads)
+    lattice = Lattice(integers("--shape", shape), rank_grid(ranks), threads)
     output.result(run_bench(lattice, require_between("--seconds", seconds, 0)), json, output.bench)
 
 

@@ -1,18 +1,14 @@
 """The picture of an approximation's error."""
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from pardyn._errors import InputError
+from pardyn.io.storage import check_target, writing
 
 _FORMATS = (".png", ".pdf", ".svg")
 _POINTS = 8001
-
-
-def _unwritable(path: Path, cause: object) -> InputError:
-    return InputError(f"plot: cannot write {path} ({cause}). Name a file in a folder that exists and is writable.")
 
 
 def check_plot_file(path: Path) -> None:
@@ -20,12 +16,9 @@ def check_plot_file(path: Path) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"plot: {path} names no picture format. End it in one of {', '.join(_FORMATS)}.")
     try:
-        if path.is_dir() or not path.parent.is_dir():
-            raise _unwritable(path, "it is a folder" if path.is_dir() else "no such folder")
-        if not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise _unwritable(path, "no permission")
-    except OSError as error:
-        raise _unwritable(path, error.strerror) from None
+        check_target(path)
+    except InputError as error:
+        raise InputError(f"plot: {error}") from None
 
 
 def plot_error(
@@ -43,7 +36,5 @@ def plot_error(
     axes.plot(x, error(x), linewidth=1, label="error")
     axes.margins(x=0)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    try:
+    with writing(path):
         figure.savefig(path, dpi=150)
-    except OSError as failure:
-        raise _unwritable(path, failure.strerror) from None

@@ -33,13 +33,13 @@ def _keys(table: Record) -> str:
     return ", ".join(f"{key} = {value}".removesuffix(".0") for key, value in table.items())
 
 
-def _ranks(grid: Sequence[int]) -> str:
+def ranks(grid: Sequence[int]) -> str:
     return by(grid if grid[4] > 1 else grid[:4])
 
 
 def plan(plan: Record) -> Iterator[str]:
     yield (
-        f"lattice   {by(plan['shape'])} on ranks {_ranks(plan['ranks'])}; each has {by(plan['local_shape'])} sites, "
+        f"lattice   {by(plan['shape'])} on ranks {ranks(plan['ranks'])}; each has {by(plan['local_shape'])} sites, "
         f"{plan['threads']} thread(s) and about {plan['memory_per_rank'] / 1e6:.0f} MB of memory"
     )
     yield f"gauge     {_keys(plan['gauge'])}"
@@ -60,18 +60,50 @@ def _with_error(mean: float, error: float | None) -> str:
     return f"{mean:.{decimals}f} +- {error:.{decimals}f}"
 
 
-def report(report: Record) -> Iterator[str]:
-    total, cut = report["trajectories"], report["thermalisation"]
-    if report["acceptance"] is None:
-        yield f"No averages yet: {total} trajectories are done, and the first {cut} are thermalisation."
-        return
-    verdict = f"acceptance {report['acceptance']:.1%}" if report["exact"] else "R algorithm, inexact at any finite step"
-    yield f"Trajectories {cut + 1} to {total}: {verdict}"
-    width = max(map(len, report["observables"]))
-    yield f"{'':{width}}  {'mean +- error':28}  tau_int"
+def changes(changed: Record) -> Iterator[str]:
+    yield from (f"{key} from {old} to {new}" for key, (old, new) in changed.items())
+
+
+def report_heading(report: Record) -> str:
+    total, cut, acceptance = report["trajectories"], report["thermalisation"], report["acceptance"]
+    if not report["observables"]:
+        return f"No averages yet: {total} trajectories are done, and the first {cut} are thermalisation."
+    if acceptance is None:
+        return f"Configurations up to number {total}" + f", without those up to {cut}" * bool(cut)
+    verdict = f"acceptance {acceptance:.1%}" if report["exact"] else "R algorithm, inexact at any finite step"
+    return f"Trajectories {cut + 1} to {total}: {verdict}"
+
+
+def report_rows(report: Record) -> Iterator[tuple[str, str, str]]:
     for name, average in report["observables"].items():
         tau = "too few values" if average["tau_int"] is None else f"{average['tau_int']:.2f}"
-        yield f"{name:{width}}  {_with_error(average['mean'], average['error']):28}  {tau}"
+        yield name, _with_error(average["mean"], average["error"]), tau
+
+
+def report(report: Record) -> Iterator[str]:
+    yield report_heading(report)
+    if report["observables"]:
+        width, rows = max(map(len, report["observables"])), [("", "mean +- error", "tau_int"), *report_rows(report)]
+        yield from (f"{name:{width}}  {value:28}  {tau}" for name, value, tau in rows)
+        yield from (finding["text"] for finding in report["findings"])
+
+
+def info(files: Iterable[Record]) -> Iterator[str]:
+    for file in files:
+        yield file["file"]
+        if "error" in file:
+            yield "  FAILED"
+            continue
+        verdict = {None: "none", True: "{checksum}, verified", False: "{checksum}, WRONG"}[file["checksum_matches"]]
+        yield "  format      {format}, {precision} precision, {rows} rows, {byte_order}-endian".format(**file)
+        yield f"  shape       {by(file['shape'])}"
+        yield f"  checksum    {verdict.format(**file)}"
+        yield from (f"  {name:11} {file[name]:.12f}" for name in ("plaquette", "link_trace"))
+        yield from (f"  {name:11} {file[name]}" for name in ("trajectory", "seed") if file[name])
+
+
+def converted(file: Record) -> Iterator[str]:
+    yield f"{file['file']}: {by(file['shape'])} as {file['format']}, in {file['precision']} precision"
 
 
 def measurements(results: Iterable[Record]) -> Iterator[str]:
@@ -79,25 +111,34 @@ def measurements(results: Iterable[Record]) -> Iterator[str]:
         yield record["file"]
         yield from (f"  {name:11} {record[name]:.12f}" for name in ("plaquette", "rectangle", "link_trace"))
         yield "  polyakov    {:.12f} {:+.12f}i".format(*record["polyakov"])
+        if flow := record.get("flow"):
+            yield f"  flow        t0 {_values(flow['t0'])}, w0 {_values(flow['w0'])}"
+            for t, energy, charge in zip(flow["t"], flow["energy_clover"], flow["topological_charge"], strict=True):
+                yield f"    t = {t:<8.6g} energy {energy:.10e}  charge {charge:+.10f}"
         for fermion, observables in record["fermions"].items():
             for name, values in observables.items():
                 if name in ("pion", "j5q"):
                     yield f"  {name} of {fermion}"
                     yield from (f"    t = {t:<4} {value:.10e}" for t, value in enumerate(values))
+                elif name in ("mesons", "effective_masses"):
+                    yield f"  {name} of {fermion}, from t = 0"
+                    yield from (f"    {channel:5} {_values(row)}" for channel, row in values.items())
                 else:
                     yield f"  {name} of {fermion}  {_values(values)}"
 
 
 def _values(values: Any) -> str:
+    if values is None:
+        return "not reached"
     if isinstance(values, list):
-        return " ".join(f"{value:.8g}" for value in values)
+        return " ".join("-" if value is None else f"{value:.8g}" for value in values)
     return f"{values:.10e}" if isinstance(values, float) else _keys(values) if isinstance(values, dict) else str(values)
 
 
 def bench(results: Record) -> Iterator[str]:
     lanes = results["lanes"]
     yield (
-        f"{by(results['shape'])} on ranks {_ranks(results['ranks'])} with {results['threads']} thread(s) each; "
+        f"{by(results['shape'])} on ranks {ranks(results['ranks'])} with {results['threads']} thread(s) each; "
         f"vectors of {lanes['double']} doubles or {lanes['single']} singles"
     )
     for row in results["hopping"]:

@@ -3,6 +3,9 @@
 1 ± γ_μ = B B† with B† = [1, ±E_μ], so only two spin components (a half spinor) need to be carried along a link.
 """
 
+import numpy as np
+from numpy.typing import NDArray
+
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.site import Site
@@ -35,6 +38,15 @@ def _gamma(mu: int, row: int) -> tuple[int, complex]:
     if row < 2:
         return 2 + _E[mu][row][0], _E[mu][row][1]
     return next((upper, value.conjugate()) for upper, (column, value) in enumerate(_E[mu]) if column == row - 2)
+
+
+def gamma_matrix(mu: int) -> NDArray[np.complex128]:
+    """γ_x, γ_y, γ_z, γ_t and γ₅, for μ from 0 to 4."""
+    matrix = np.zeros((4, 4), complex)
+    for row in range(4):
+        column, value = _gamma(mu, row) if mu < 4 else (row, 1 if row < 2 else -1)
+        matrix[row, column] = value
+    return matrix
 
 
 def gamma_product(mu: int, nu: int, row: int) -> tuple[int, complex]:

@@ -6,12 +6,12 @@ from numpy.typing import ArrayLike, NDArray
 from pardyn._errors import InputError
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
-from pardyn.lattice.lattice import Lattice, Space
+from pardyn.lattice.lattice import SINGLE, Lattice, Space
 from pardyn.lattice.noise import Noise
 from pardyn.lattice.site import Site
 from pardyn.simd.algebra import Algebra, ColourMatrix, inner
 from pardyn.simd.su3 import exponential, from_two_rows, unitarised
-from pardyn.simd.values import Real, loop
+from pardyn.simd.values import Real, each, loop
 
 
 def link_space(lattice: Lattice) -> Space:
@@ -72,9 +72,12 @@ class GaugeField(Field):
     def complete_third_rows(self) -> None:
         _complete_third_rows(self)
 
-    def is_unitary(self) -> bool:
-        """Whether all links are in SU(3), up to the errors of single precision."""
-        return bool(_distance_from_group(self) < 1e-8 + 4e-11 * self.lattice.volume)
+    def round_to_single(self) -> None:
+        _round_to_single(self)
+
+    def is_unitary(self, tolerance: float = 1e-8) -> bool:
+        """Whether each site has Σ |U − unitarised U|² below `tolerance`, which by default allows single precision."""
+        return not _outside_group(self, tolerance)
 
 
 @kernel
@@ -96,7 +99,12 @@ def _complete_third_rows(links: Site[ColourMatrix]) -> None:
 
 
 @kernel
-def _distance_from_group(links: Site[ColourMatrix]) -> Real:
-    """Σ |U − unitarised U|²."""
+def _round_to_single(links: Site[ColourMatrix]) -> None:
+    for mu in loop(4):
+        links[mu] = each(lambda real: real.rounded(SINGLE), links[mu])
+
+
+@kernel
+def _outside_group(links: Site[ColourMatrix], tolerance: Real) -> Real:
     defects = [link - unitarised(link) for link in links]
-    return inner(defects, defects)
+    return (inner(defects, defects) < tolerance).choose(links.vector.constant(0.0), links.vector.constant(1.0))

@@ -28,6 +28,10 @@ def link_trace(links: GaugeField) -> float:
     return float(_trace(links, imaginary=False)) / (12 * links.lattice.volume)
 
 
+TRACES = {"plaquette": plaquette, "link_trace": link_trace}
+"""Those that gauge files may state."""
+
+
 def polyakov(links: GaugeField) -> complex:
     """The mean of tr/3 of the loop around t, built at every site by W(x) ← U_t(x) W(x + t̂)."""
     lattice = links.lattice

@@ -1,29 +1,32 @@
 """pardyn's own gauge files: checkpoints and saved configurations. `docs/files.md` describes the format.
 
-h5py from PyPI has no MPI. Rank 0 therefore makes a contiguous dataset, and all ranks write at its offset in the file.
+h5py from PyPI has no MPI. It therefore only lays out contiguous datasets, and all ranks write at their offsets.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
+import io
+import struct
+import tomllib
+import zlib
+from collections.abc import Callable, Iterable
+from math import prod
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
 
-from pardyn._errors import InputError, RunError
+from pardyn._errors import DamagedFileError, InputError
 from pardyn._version import __version__
-from pardyn.gauge.links import GaugeField, algebra_space, link_space
-from pardyn.io.checksum import scidac_checksum
-from pardyn.io.slab import read_slab, write_slab
-from pardyn.io.storage import draft_of, publish, writing
-from pardyn.lattice.field import Field
+from pardyn.gauge.links import algebra_space, link_space
+from pardyn.io.checksum import ScidacChecksum
+from pardyn.io.format import Contents, Encoding, Format, Frame, GaugeFile, Notes
+from pardyn.io.slab import Slab
 from pardyn.lattice.lattice import Lattice, Space
 
-F = TypeVar("F", bound=Field)
-MAGIC = b"\x89HDF\r\n\x1a\n"
 FORMAT, FORMAT_VERSION = "pardyn", 1
+# After HDF5's own end: where two arrays start and stop, and the CRC-32 of all other bytes before it.
+_SEAL, _SEAL_MAGIC = struct.Struct("<4QI12s"), b"pardyn seal\n"
+_METADATA_LIMIT = 1 << 24
 
 
 class _Dataset(NamedTuple):
@@ -41,43 +44,122 @@ _DATASETS = {
 }
 
 
-@dataclass(frozen=True)
-class Notes:
-    """What a run stores beside its fields. `spectral_ranges` is JSON."""
-
-    trajectory: int = 0
-    run_file: str = ""
-    spectral_ranges: str = "{}"
+def slab_of(name: str, path: Path, offset: int, lattice: Lattice) -> Slab:
+    space = _DATASETS[name].space(lattice)
+    return Slab(path, offset, "<f8", space.reals, space, ScidacChecksum)
 
 
-@dataclass(frozen=True)
-class Hdf5File:
-    path: Path
-    shape: tuple[int, ...]
-    datasets: dict[str, tuple[int, str]]  # offset and checksum
-    notes: Notes
+class Hdf5(Format):
+    name, suffixes, encodings, checksum, exact = "hdf5", (".h5", ".hdf5"), (Encoding("<f8"),), ScidacChecksum, True
 
-    @property
-    def checksum(self) -> str:
-        return self.datasets["links"][1]
+    def recognises(self, start: bytes) -> bool:
+        return start.startswith(b"\x89HDF\r\n\x1a\n")
 
-    def read(self, lattice: Lattice) -> GaugeField:
-        """The links exactly as they were stored."""
-        return self._read("links", GaugeField, lattice)
+    def describe(self, path: Path, file: BinaryIO, size: int, shape: tuple[int, ...] | None) -> GaugeFile:
+        _check_seal(path, file, size)
+        try:
+            with h5py.File(path, "r", locking=False) as content:
+                attributes = _own_attributes(path, content)
+                arrays = {
+                    name: _locate(path, content, name) for name in _DATASETS if name == "links" or name in content
+                }
+                (offset, checksum), shape = arrays.pop("links"), content["links"].shape[3::-1]
+                described = GaugeFile(
+                    path, self, shape, offset, self.encodings, checksum, notes=_notes(attributes), extras=arrays
+                )
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+            raise DamagedFileError(f"{path}: is damaged or cut short ({error}). Replace it with a good copy.") from None
+        return described.expect_size(min(size - offset, self.encodings[0].size(described.shape)))
 
-    def read_momenta(self, lattice: Lattice) -> Field | None:
-        return self._read("momenta", Field, lattice) if "momenta" in self.datasets else None
+    def frame(self, contents: Contents) -> Frame:
+        attributes = {"format": FORMAT, "format_version": FORMAT_VERSION, "pardyn_version": __version__}
+        attributes |= {name: value for name, value in vars(contents.notes).items() if value is not None}
+        attributes |= {_DATASETS[name].checksum: checksum for name, checksum in contents.checksums.items()}
+        image, arrays = _Image(), {}
+        with h5py.File(image, "w") as file:
+            file.attrs.update(attributes)
+            for name in contents.checksums:
+                properties, form = h5py.h5p.create(h5py.h5p.DATASET_CREATE), _DATASETS[name]
+                properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+                shape = (*contents.shape[::-1], *form.site)
+                start = file.create_dataset(name, shape, form.dtype, dcpl=properties, fill_time="never").id.get_offset()
+                arrays[name] = start, start + prod(shape) * np.dtype(form.dtype).itemsize
+        bounds = [*sorted(end for array in arrays.values() for end in array), image.size, image.size][:4]
+        pieces = {start: image.between(start, stop) for start, stop in _gaps(bounds, image.size) if stop > start}
+        pieces[image.size] = _SEAL.pack(*bounds, zlib.crc32(b"".join(pieces.values())), _SEAL_MAGIC)
+        return Frame({name: start for name, (start, _) in arrays.items()}, pieces)
 
-    def _read(self, name: str, kind: type[F], lattice: Lattice) -> F:
-        field, (offset, checksum) = kind(_DATASETS[name].space(lattice)), self.datasets[name]
-        slab = read_slab(self.path, offset, lattice, 8 * field.space.reals)
-        if (found := scidac_checksum(lattice, slab)) != checksum:
-            raise InputError(
-                f"{self.path}: the {name} have the checksum {found}, but the file says {checksum}. "
-                "It is damaged: replace it with a good copy."
-            )
-        field.write(slab.view("<f8"))
-        return field
+
+class _Image(io.RawIOBase):
+    """A file in memory, whose unwritten parts take no room. HDF5 itself then never meets a full disk."""
+
+    def __init__(self) -> None:
+        self.size, self._position, self._writes = 0, 0, list[tuple[int, bytes]]()
+
+    def seek(self, offset: int, whence: int = 0, /) -> int:
+        self._position = offset + (0, self._position, self.size)[whence]
+        return self._position
+
+    def write(self, data: Any, /) -> int:
+        self._writes.append((self._position, bytes(data)))
+        self.size = max(self.size, self.seek(len(data), 1))
+        return len(data)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        self.size = self._position if size is None else size
+        return self.size
+
+    def readinto(self, buffer: Any, /) -> int:
+        buffer[:] = self.between(self._position, self.seek(len(buffer), 1))
+        return len(buffer)
+
+    def between(self, start: int, stop: int) -> bytes:
+        found = bytearray(stop - start)
+        for position, data in self._writes:
+            first, last = max(start, position), min(stop, position + len(data))
+            if first < last:
+                found[first - start : last - start] = data[first - position : last - position]
+        return bytes(found)
+
+
+def _gaps(bounds: Iterable[int], end: int) -> list[tuple[int, int]]:
+    edges = [0, *bounds, end]
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def _check_seal(path: Path, file: BinaryIO, size: int) -> None:
+    """HDF5 has no checksum for its own structure, and damage there can hang it. Editing a file drops the seal."""
+    end = max(size - _SEAL.size, 0)
+    file.seek(end)
+    *bounds, stated, magic = _SEAL.unpack(file.read().ljust(_SEAL.size))
+    if magic != _SEAL_MAGIC:
+        return
+    gaps, found = _gaps(bounds, end), 0
+    if plausible := all(0 <= stop - start <= _METADATA_LIMIT for start, stop in gaps) and max(bounds) <= end:
+        for start, stop in gaps:
+            file.seek(start)
+            found = zlib.crc32(file.read(stop - start), found)
+    if not plausible or found != stated:
+        raise DamagedFileError(f"{path}: its header does not match its checksum. Replace it with a good copy.")
+
+
+def _own_attributes(path: Path, file: h5py.File) -> dict[str, Any]:
+    if file.attrs.get("format") != FORMAT:
+        raise InputError(f"{path}: is an HDF5 file, but not one of pardyn's. Give a checkpoint or configuration.")
+    if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {version}, newer than this pardyn's {FORMAT_VERSION}. Upgrade pardyn."
+        )
+    return dict(file.attrs)
+
+
+def _notes(attributes: dict[str, Any]) -> Notes:
+    run_file = str(attributes["run_file"])
+    seed = attributes["seed"] if "seed" in attributes else tomllib.loads(run_file).get("hmc", {}).get("seed")
+    ranges = str(attributes.get("spectral_ranges", "{}"))
+    return Notes(int(attributes["trajectory"]), None if seed is None else int(seed), run_file, ranges)
 
 
 def _locate(path: Path, file: h5py.File, name: str) -> tuple[int, str]:
@@ -89,60 +171,3 @@ def _locate(path: Path, file: h5py.File, name: str) -> tuple[int, str]:
             "If the file was compressed, undo that with `h5repack -l CONTI`."
         )
     return offset, str(file.attrs[form.checksum])
-
-
-def open_hdf5(path: Path) -> Hdf5File:
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            notes = dict(file.attrs)
-            if notes.get("format") != FORMAT:
-                raise InputError(
-                    f"{path}: is an HDF5 file, but not one of pardyn's. Give a checkpoint or configuration."
-                )
-            if notes["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: has format version {notes['format_version']}, newer than this pardyn's "
-                    f"{FORMAT_VERSION}. Upgrade pardyn."
-                )
-            datasets = {name: _locate(path, file, name) for name in _DATASETS if name == "links" or name in file}
-            stored = Notes(int(notes["trajectory"]), str(notes["run_file"]), str(notes.get("spectral_ranges", "{}")))
-            return Hdf5File(path, file["links"].shape[3::-1], datasets, stored)
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path}: is damaged or cut short ({error}). Replace it with a good copy.") from None
-
-
-def write_hdf5(path: Path, links: GaugeField, notes: Notes, momenta: Field | None = None) -> None:
-    """Write a draft and rename it: whenever the job dies, `path` is the old file or the whole new one."""
-    lattice, draft = links.lattice, draft_of(path)
-    slabs = {
-        name: field.read().astype("<f8", copy=False).view(np.uint8).reshape(lattice.grid.local_volume, -1)
-        for name, field in (("links", links), ("momenta", momenta))
-        if field
-    }
-    attributes = {"format": FORMAT, "format_version": FORMAT_VERSION, "pardyn_version": __version__, **vars(notes)}
-    attributes |= {_DATASETS[name].checksum: scidac_checksum(lattice, slab) for name, slab in slabs.items()}
-
-    def create() -> dict[str, int]:
-        with writing(path), h5py.File(draft, "w", locking=False) as file:
-            file.attrs.update(attributes)
-            for name in slabs:
-                properties, form = h5py.h5p.create(h5py.h5p.DATASET_CREATE), _DATASETS[name]
-                properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-                shape = (*lattice.shape[::-1], *form.site)
-                file.create_dataset(name, shape, form.dtype, dcpl=properties, fill_time="never")
-            return {name: file[name].id.get_offset() for name in slabs}
-
-    def rename() -> None:
-        with writing(path):
-            publish(path)
-
-    try:
-        for name, offset in lattice.world.on_root(create).items():
-            write_slab(draft, offset, lattice, slabs[name])
-        lattice.world.on_root(rename)
-    except RunError:
-        with suppress(OSError):
-            draft.unlink()
-        raise

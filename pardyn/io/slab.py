@@ -1,62 +1,85 @@
-"""A rank's own part of an array [t, z, y, x, bytes of a site] that lies at some offset in a file.
+"""A rank's own part of an array that lies somewhere in a file, with one record of reals for each site.
 
 Each rank uses plain reads and writes, so neither MPI-IO nor file locks are needed and no rank holds a global field.
 """
 
 import os
-from collections.abc import Iterator
-from math import prod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pardyn._errors import InputError
+from pardyn._errors import DamagedFileError
+from pardyn.io.checksum import Checksum
 from pardyn.io.storage import reading, writing
-from pardyn.lattice.lattice import Lattice
+from pardyn.lattice.batches import Batch, Numbering, batches
+from pardyn.lattice.lattice import Space
 from pardyn.lattice.layout import Integers, site_number
 
-Slab = NDArray[np.uint8]  # [local site, byte]
+Records = NDArray[Any]  # [site, real]
 
 
-def site_numbers(lattice: Lattice) -> Integers:
-    """The place in the file of each of this rank's sites."""
-    local = np.indices(lattice.grid.local_shape[::-1]).reshape(4, -1).T[:, ::-1]
-    return site_number(local + np.array(lattice.origin), lattice.shape)
+@dataclass(frozen=True)
+class Slab:
+    """Records of so many `reals` of the NumPy type `floats`, for the sites of `space`; by default with x fastest."""
 
+    path: Path
+    offset: int
+    floats: str
+    reals: int
+    space: Space
+    checksum: type[Checksum]
+    numbering: Numbering | None = None
 
-def _runs(lattice: Lattice, slab: Slab, offset: int) -> Iterator[tuple[int, memoryview]]:
-    """The pieces of `slab` that are contiguous in the file, with their positions."""
-    first_split = next((axis for axis in range(4) if lattice.grid.ranks[axis] > 1), 3)
-    sites = prod(lattice.grid.local_shape[: first_split + 1])
-    for start, run in zip(site_numbers(lattice)[::sites], slab.reshape(len(slab) // sites, -1), strict=True):
-        yield offset + int(start) * slab.shape[1], run.data
+    def _batches(self) -> Iterator[Batch]:
+        return batches(self.space, self.numbering or partial(site_number, shape=self.space.lattice.shape))
 
+    def _pieces(self, records: Records, places: Integers) -> Iterator[tuple[int, memoryview]]:
+        """Those that are contiguous in the file, with their positions."""
+        raw, gaps = records.view(np.uint8), np.flatnonzero(np.diff(places) != 1) + 1
+        for start, stop in pairwise([0, *gaps, len(places)]):
+            yield self.offset + int(places[start]) * raw.shape[1], raw[start:stop].ravel().data
 
-def read_slab(path: Path, offset: int, lattice: Lattice, site_bytes: int) -> Slab:
-    def read() -> Slab:
-        slab = np.empty((lattice.grid.local_volume, site_bytes), np.uint8)
-        with reading(path), path.open("rb") as file:
-            for position, run in _runs(lattice, slab, offset):
-                file.seek(position)
-                if file.readinto(run) != len(run):
-                    raise InputError(f"{path}: ends before its links do. Copy the file again.")
-        return slab
+    def read(self, take: Callable[[Batch, Records], None] | None = None) -> str:
+        """Pass this rank's records to `take`, and return the checksum of all ranks'."""
+        checksum = self.checksum()
 
-    return lattice.world.on_all(read)
+        def read() -> None:
+            with reading(self.path), self.path.open("rb", buffering=0) as file:
+                for batch in self._batches():
+                    records = np.empty((len(batch.places), self.reals), self.floats)
+                    for position, piece in self._pieces(records, batch.places):
+                        if os.preadv(file.fileno(), [piece], position) != len(piece):
+                            raise DamagedFileError(f"{self.path}: ends before its links do. Copy the file again.")
+                    checksum.add(records, batch.places)
+                    if take:
+                        with np.errstate(all="ignore"):  # the wrong byte order gives NaNs
+                            take(batch, records)
 
+        self.space.lattice.world.on_all(read)
+        return checksum.total(self.space.lattice)
 
-def write_slab(path: Path, offset: int, lattice: Lattice, slab: Slab) -> None:
-    """Write into an existing file. On return every rank's part is on disk."""
+    def write(self, give: Callable[[Batch], Records], name: Path) -> str:
+        """Write into an existing file, which messages call `name`. Once every part is on disk, return the checksum."""
+        checksum = self.checksum()
 
-    def write() -> None:
-        if lattice.repeats_another_rank:
-            return
-        with writing(path), path.open("r+b") as file:
-            for position, run in _runs(lattice, slab, offset):
-                file.seek(position)
-                file.write(run)
-            file.flush()
-            os.fsync(file.fileno())
+        def write() -> None:
+            if self.space.lattice.repeats_another_rank:
+                return
+            with writing(name), self.path.open("r+b") as file:
+                for batch in self._batches():
+                    records = np.ascontiguousarray(give(batch), self.floats).reshape(-1, self.reals)
+                    checksum.add(records, batch.places)
+                    for position, piece in self._pieces(records, batch.places):
+                        file.seek(position)
+                        file.write(piece)
+                file.flush()
+                os.fsync(file.fileno())
 
-    lattice.world.on_all(write)
+        self.space.lattice.world.on_all(write)
+        return checksum.total(self.space.lattice)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from pardyn._errors import InputError, RunError
 
+AnyPath = str | os.PathLike[str]
+
 
 def _reason(error: OSError) -> str:
     return os.strerror(error.errno) if error.errno else str(error)
@@ -31,14 +33,37 @@ def writing(path: Path) -> Iterator[None]:
         ) from None
 
 
+def check_target(path: Path) -> None:
+    """Refuse, before the work is done, a file that cannot be made."""
+    try:
+        if path.exists() and not path.is_file():
+            cause = "it is a folder" if path.is_dir() else "it is no ordinary file"
+        elif not path.parent.is_dir():
+            cause = "no such folder"
+        elif not all(os.access(place, os.W_OK) for place in (path.parent, path) if place.exists()):
+            cause = "no permission"
+        else:
+            return
+    except OSError as error:
+        cause = _reason(error)
+    raise InputError(f"{path}: cannot be written ({cause}). Name a file in a folder that exists and is writable.")
+
+
 def draft_of(path: Path) -> Path:
     """Where a file is written before `publish` gives it its name."""
     return path.with_name(f".{path.name}.part")
 
 
-def publish(path: Path) -> None:
-    """Replace `path` by its draft, which must be on disk already."""
-    draft_of(path).replace(path)
+def publish(path: Path, previous: Path | None = None) -> None:
+    """Replace `path` by its draft, which must be on disk already. The file that was there becomes `previous`."""
+    with writing(path):
+        if previous and path.exists():
+            previous.unlink(missing_ok=True)
+            try:
+                previous.hardlink_to(path)  # so that `path` is never absent
+            except OSError:
+                path.replace(previous)
+        draft_of(path).replace(path)
     with suppress(OSError):  # not every file system can sync a folder
         folder = os.open(path.parent, os.O_RDONLY)
         try:
@@ -47,24 +72,34 @@ def publish(path: Path) -> None:
             os.close(folder)
 
 
+def forget_cached(path: Path) -> None:
+    """Ask the system to take the next read from the disk."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError), path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def write_text(path: Path, text: str) -> None:
     """All of `text` or, after a crash, the old file."""
-    with writing(path):
-        with draft_of(path).open("wb") as file:
-            file.write(text.encode())
+    try:
+        with writing(path), draft_of(path).open("wb") as file:
+            file.write(text.encode(errors="backslashreplace"))
             file.flush()
             os.fsync(file.fileno())
         publish(path)
+    finally:
+        with suppress(OSError):
+            draft_of(path).unlink()
 
 
-def read_text(path: Path, limit: int | None = None) -> str:
+def read_text(path: Path, limit: int | None = None, errors: str = "strict") -> str:
     """UTF-8, UTF-16 or UTF-32 with or without a byte-order mark, and with any line ends, which become newlines."""
     with reading(path), path.open("rb") as file:
         raw = file.read(-1 if limit is None else limit + 1)
     if limit is not None and len(raw) > limit:
         raise InputError(f"{path}: is larger than {limit} bytes, too large for a file of this kind. Check the path.")
     try:
-        text = raw.decode(_encoding(raw))
+        text = raw.decode(_encoding(raw), errors)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text. Check the path, or save the file as UTF-8.") from None

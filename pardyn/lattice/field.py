@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from pardyn.lattice.batches import Batch
 from pardyn.lattice.kernel import kernel, unrecorded
 from pardyn.lattice.lattice import SINGLE, Lattice, Space
 from pardyn.lattice.launch import Argument, Neighbours
@@ -132,11 +133,11 @@ class Field(Argument):
         _squares(squares, self)
         return max(self.lattice.world.gather_all(float(squares._data.max())))
 
-    def sums_by_time(self) -> list[float]:
-        """For each t, the exact sum of all reals on that time slice."""
-        time = np.broadcast_to(self.space.coordinates()[:, None, None, :, 3], self.space.shape)
-        mine = not self.space.is_copy
-        terms = [self._data[(time == t) & mine].astype(np.float64) for t in range(self.lattice.shape[3])]
+    def sums_by_time(self, reals: slice = slice(None)) -> list[float]:
+        """For each t, the exact sum of these `reals` on that time slice."""
+        data, mine = self._data[:, :, reals], not self.space.is_copy
+        time = np.broadcast_to(self.space.coordinates()[:, None, None, :, 3], data.shape)
+        terms = [data[(time == t) & mine].astype(np.float64) for t in range(self.lattice.shape[3])]
         sums = [Sum(self.lattice.world, values.ctypes.data, values.size) for values in terms]
         Routine(step for total in sums for step in total.steps).run()
         return [total.result.value for total in sums]
@@ -153,6 +154,16 @@ class Field(Argument):
         space = self.space
         by_site = values.reshape(self.lattice.grid.local_volume, *space.shape[1:3])
         self._data[:] = by_site[space.layout.numbers[space.layout.span(space.parity)]].transpose(0, 2, 3, 1)
+
+    def read_sites(self, batch: Batch) -> Reals:
+        """[site, real] of a four-dimensional field, in the order of the batch's places."""
+        values = np.empty((len(batch.places), self.space.reals))
+        values[batch.rows] = self._data[batch.vectors, 0].swapaxes(1, 2)
+        return values
+
+    def write_sites(self, batch: Batch, values: NDArray[Any]) -> None:
+        """The inverse of `read_sites`, from reals of any type."""
+        self._data[batch.vectors, 0] = values.reshape(-1, self.space.reals).astype(float)[batch.rows].swapaxes(1, 2)
 
 
 class Halves:

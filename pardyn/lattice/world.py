@@ -38,6 +38,7 @@ class World:
     """One rank on its own, and what can be built on `gather_all` for any number of them."""
 
     rank, size = 0, 1
+    library: str | None = None  # of MPI
 
     def gather_all(self, value: T) -> list[T]:
         """Every rank's value, on every rank."""
@@ -109,6 +110,10 @@ def _c_function(mpi: Any, name: str) -> int:
     return int(ctypes.cast(ctypes.CDLL(mpi.__file__)[name], ctypes.c_void_p).value or 0)
 
 
+def _library(mpi: Any) -> str:
+    return " ".join(mpi.Get_library_version().splitlines()[0].split(",")[0].split())
+
+
 class _PersistentExchange(Exchange):
     def __init__(self, mpi: Any, requests: list[Any]) -> None:
         self._mpi, self._requests = mpi, requests
@@ -133,7 +138,7 @@ class _MpiWorld(World):
         self._failures = mpi.COMM_WORLD.Dup()
         self._node = self._comm.Split_type(mpi.COMM_TYPE_SHARED)
         self._lines: dict[int, Any] = {}
-        self.rank, self.size = self._comm.rank, self._comm.size
+        self.rank, self.size, self.library = self._comm.rank, self._comm.size, _library(mpi)
 
     def gather_all(self, value: T) -> list[T]:
         return list(self._comm.allgather(value))
@@ -203,10 +208,9 @@ def world() -> World:
             "module, install pardyn with its [openmpi] extra, or run without the launcher."
         ) from error
     if promised and MPI.COMM_WORLD.size != promised:
-        library = MPI.Get_library_version().splitlines()[0].split(",")[0].strip()
         raise InputError(
-            f"the launcher started {promised} ranks, but the MPI library ({library}) sees {MPI.COMM_WORLD.size}: they "
-            "belong to different MPI installations. Use the mpirun that comes with that library."
+            f"the launcher started {promised} ranks, but the MPI library ({_library(MPI)}) sees {MPI.COMM_WORLD.size}: "
+            "they belong to different MPI installations. Use the mpirun that comes with that library."
         )
     if MPI.COMM_WORLD.size == 1:
         return World()

@@ -10,6 +10,7 @@ from pardyn.dirac.operator import Neuberger, Propagation
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 from pardyn.lattice.noise import Noise
+from pardyn.measure.mesons import Mesons
 from pardyn.measure.pion import TOLERANCE, Density, point_sources
 from pardyn.solvers.cg import CG
 
@@ -55,11 +56,16 @@ class _Sums:
         return ResidualMass(self._at_origin / fsum(pion) - self._mass, plateau, pion, j5q)
 
 
-def correlators(valence: Valence, masses: Sequence[float], solver: CG) -> list[ResidualMass]:
+def correlators(
+    valence: Valence, masses: Sequence[float], solver: CG, mesons: Sequence[Mesons] = ()
+) -> list[ResidualMass]:
+    """The same solves fill `mesons`, if there are any: one for each mass."""
     sums = [_Sums(valence.operator(mass), mass) for mass in masses]
     for source in point_sources(valence.operator().source_space):
-        for total, solved in zip(sums, valence.solve(source, masses, solver), strict=True):
-            total.add(solved)
+        for k, solved in enumerate(valence.solve(source, masses, solver)):
+            sums[k].add(solved)
+            if mesons:
+                mesons[k].add(solved.result)
     return [total.result() for total in sums]
 
 

@@ -1,6 +1,13 @@
-"""The chiral condensate, from random sources."""
+"""The chiral condensate from random sources, and its Binder cumulant."""
 
 import struct
+from collections.abc import Sequence
+from itertools import pairwise
+from math import comb
+from statistics import fmean
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pardyn._errors import require_count
 from pardyn.dirac.operator import Fermion, Propagator
@@ -10,7 +17,7 @@ from pardyn.lattice.noise import Noise
 from pardyn.measure.pion import TOLERANCE
 from pardyn.solvers.cg import CG
 
-SOURCES = 4
+SOURCES = BINDER_SOURCES = 4
 
 
 def condensate(links: GaugeField, fermion: Fermion, solver: CG | None = None, *, sources: int = SOURCES) -> float:
@@ -18,13 +25,26 @@ def condensate(links: GaugeField, fermion: Fermion, solver: CG | None = None, *,
 
     The bits of the link trace seed them: each configuration has its own sources, the same wherever it is measured.
     """
-    return noisy_trace(links, fermion.valence(links), solver or CG(TOLERANCE), require_count("sources", sources, 1))
+    count = require_count("sources", sources, 1)
+    return fmean(noisy_traces(links, fermion.valence(links), solver or CG(TOLERANCE), count))
 
 
-def noisy_trace(links: GaugeField, operator: Propagator, solver: CG, sources: int) -> float:
+def noisy_traces(links: GaugeField, operator: Propagator, solver: CG, sources: int) -> list[float]:
+    """The estimate from each source."""
     (seed,) = struct.unpack("Q", struct.pack("d", link_trace(links)))
-    total = 0.0
-    for number in range(sources):
-        eta = Noise(seed, number).for_("condensate").phases(operator.source_space)
-        total += eta.dot(operator.propagate(eta, solver))
-    return total / (sources * links.lattice.volume)
+    etas = (Noise(seed, number).for_("condensate").phases(operator.source_space) for number in range(sources))
+    return [eta.dot(operator.propagate(eta, solver)) / links.lattice.volume for eta in etas]
+
+
+def unbiased_powers(estimates: Sequence[float]) -> list[float]:
+    """x, x², x³ and x⁴ from independent estimates of x: the mean product of 1, 2, 3 and 4 different ones."""
+    sums = [1.0, 0.0, 0.0, 0.0, 0.0]
+    for estimate in estimates:
+        sums[1:] = [higher + estimate * lower for lower, higher in pairwise(sums)]
+    return [sums[k] / comb(len(estimates), k) for k in range(1, BINDER_SOURCES + 1)]
+
+
+def binder_cumulant(powers: NDArray[np.float64]) -> float:
+    """B₄ = ⟨δx⁴⟩/⟨δx²⟩² with δx = x − ⟨x⟩, from the means of x, x², x³ and x⁴."""
+    x, x2, x3, x4 = powers
+    return float((x4 - 4 * x * x3 + 6 * x**2 * x2 - 3 * x**4) / (x2 - x**2) ** 2)

@@ -25,7 +25,14 @@ def point_source(space: Space, component: int) -> Field:
 
 
 def point_sources(space: Space) -> Iterator[Field]:
-    return (point_source(space, component) for component in range(space.reals // 2))
+    """All spins of one colour, and then of the next."""
+    return (point_source(space, 3 * spin + colour) for colour in range(3) for spin in range(space.count))
+
+
+def columns(links: GaugeField, fermion: Fermion, solver: CG | None) -> Iterator[Field]:
+    """The propagator from each of the `point_sources`."""
+    operator, solver = fermion.valence(links), solver or CG(TOLERANCE)
+    return (operator.propagate(source, solver) for source in point_sources(operator.source_space))
 
 
 class Density:
@@ -43,9 +50,9 @@ class Density:
 
 def pion(links: GaugeField, fermion: Fermion, solver: CG | None = None) -> list[float]:
     """C(t) = Σ |G(x; 0)|² over the time slice and all spin and colour indices, not folded."""
-    operator, solver, density = fermion.valence(links), solver or CG(TOLERANCE), Density(links.lattice)
-    for source in point_sources(operator.source_space):
-        density.add(operator.propagate(source, solver))
+    density = Density(links.lattice)
+    for column in columns(links, fermion, solver):
+        density.add(column)
     return density.by_time()
 
 

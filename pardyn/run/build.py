@@ -1,10 +1,10 @@
 """From the tables of a run file to the objects of the Python API, whose checks then apply to run files too."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from pathlib import Path
 
 from pardyn._errors import InputError
 from pardyn.actions.accuracy import Accuracy
@@ -17,7 +17,7 @@ from pardyn.gauge.links import GaugeField
 from pardyn.hmc.levels import Force, Level, terms_of
 from pardyn.hmc.r_algorithm import RAlgorithm
 from pardyn.hmc.update import HMC
-from pardyn.io.gauge_files import read_links
+from pardyn.io.read import open_gauge_file, read_file
 from pardyn.lattice.lattice import Lattice
 from pardyn.run.schema import CHIRAL, GAUGE, FermionTable, HmcTable, RunFile
 
@@ -82,6 +82,17 @@ def build_update(run: RunFile) -> HMC | RAlgorithm:
 
 
 def build_start(hmc: HmcTable, lattice: Lattice) -> GaugeField:
-    if hmc.starts_from_file:
-        return read_links(Path(hmc.start), lattice)
-    return GaugeField.hot(lattice, hmc.seed) if hmc.start == "hot" else GaugeField.cold(lattice)
+    if not hmc.starts_from_file:
+        return GaugeField.hot(lattice, hmc.seed) if hmc.start == "hot" else GaugeField.cold(lattice)
+    try:
+        file = open_gauge_file(hmc.start, lattice.world, lattice.shape)
+        links = read_file(file, lattice, hmc.ignore_checksum)
+    except InputError as error:
+        raise InputError(f"hmc.start (cold, hot or a gauge file): {error}") from None
+    if file.notes.seed == hmc.seed:
+        warnings.warn(
+            f"{file.path} was made with seed {hmc.seed}, so this run will replay the random numbers that led to it. "
+            "Give hmc.seed a new value.",
+            stacklevel=1,
+        )
+    return links

@@ -9,9 +9,13 @@ from pardyn.dirac.chiral import Chiral
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.traces import plaquette
 from pardyn.hmc.update import HMC
-from pardyn.io.hdf5 import Hdf5File, Notes, write_hdf5
+from pardyn.io.format import GaugeFile, Notes
+from pardyn.io.formats import Variant, variant
+from pardyn.io.hdf5 import Hdf5
+from pardyn.io.read import read_file, read_momenta
+from pardyn.io.write import as_stored, drafting, verify_draft, write_draft
 from pardyn.lattice.lattice import Lattice
-from pardyn.run.build import build_start, build_update
+from pardyn.run.build import build_update
 from pardyn.run.records import Record
 from pardyn.run.run_file import resolved_text
 from pardyn.run.schema import RunFile
@@ -32,34 +36,41 @@ def _key(spectrum: Spectrum) -> str:
 
 
 class Chain:
-    links: GaugeField
-
-    def __init__(self, run: RunFile) -> None:
-        self._run, self._update = run, build_update(run)
+    def __init__(self, run: RunFile, links: GaugeField) -> None:
+        self.run, self.links, self._update = run, links, build_update(run)
         self._hmc = self._update if isinstance(self._update, HMC) else None
         self._spectra = self._hmc.spectra if self._hmc else []
-        self._trajectory = self.passes = 0
+        self.trajectory = self.passes = 0
 
-    def start(self, lattice: Lattice) -> None:
-        self.links = build_start(self._run.hmc, lattice)
-
-    def resume(self, stored: Hdf5File, lattice: Lattice) -> None:
-        self.links, self._trajectory = stored.read(lattice), stored.notes.trajectory
-        if self._hmc and self._hmc.keeps_momenta:
-            self._hmc.momenta = stored.read_momenta(lattice)
-        ranges = json.loads(stored.notes.spectral_ranges)
-        for spectrum in self._spectra:
+    @classmethod
+    def resumed(cls, run: RunFile, stored: GaugeFile, lattice: Lattice) -> "Chain":
+        chain = cls(run, read_file(stored, lattice))
+        chain.trajectory, ranges = stored.notes.trajectory, json.loads(stored.notes.spectral_ranges)
+        if chain._hmc and chain._hmc.keeps_momenta:
+            chain._hmc.momenta = read_momenta(stored, lattice)
+        for spectrum in chain._spectra:
             if _key(spectrum) in ranges:
                 spectrum.range = union(spectrum.range, tuple(ranges[_key(spectrum)]))
+        return chain
 
-    def save(self, path: Path) -> None:
+    def _write_draft(self, path: Path, form: Variant) -> None:
         ranges = json.dumps({_key(spectrum): spectrum.range for spectrum in self._spectra if spectrum.range})
-        notes = Notes(self._trajectory, resolved_text(self._run), ranges)
-        write_hdf5(path, self.links, notes, self._hmc.momenta if self._hmc else None)
+        notes = Notes(self.trajectory, self.run.hmc.seed, resolved_text(self.run), ranges)
+        momenta = self._hmc.momenta if self._hmc and isinstance(form.format, Hdf5) else None
+        write_draft(path, as_stored(self.links, form), form, notes, momenta)
+
+    def save(self, path: Path, format_name: str) -> None:
+        with drafting(path, self.links.lattice.world):
+            self._write_draft(path, variant(format_name))
+
+    def save_checkpoint(self, path: Path, previous: Path) -> None:
+        with drafting(path, self.links.lattice.world, previous):
+            self._write_draft(path, variant(Hdf5.name))
+            verify_draft(path, self.links.lattice)
 
     def advance(self) -> Record:
         """One trajectory, as a row of the history."""
-        started, number, settings = perf_counter(), self._trajectory + 1, self._run.hmc
+        started, number, settings = perf_counter(), self.trajectory + 1, self.run.hmc
         if self._hmc:
             warm_up = self.passes < _WARM_UP_PASSES and number <= settings.last_warm_up
             result = self._hmc.update(
@@ -68,5 +79,5 @@ class Chain:
         else:
             result = self._update.update(self.links, number)
         row = {"trajectory": number, **vars(result), "accepted": int(result.accepted), "forced": int(result.forced)}
-        self._trajectory, self.passes = number, self.passes + count_passes([row])
+        self.trajectory, self.passes = number, self.passes + count_passes([row])
         return row | {"plaquette": plaquette(self.links), "seconds": perf_counter() - started}

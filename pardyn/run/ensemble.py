@@ -1,77 +1,116 @@
 """The trajectory loop: begin or resume, update, record, checkpoint."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from time import perf_counter
 
-from pardyn._errors import InputError, RunError
-from pardyn.io.gauge_files import AnyPath, open_gauge_file
+from pardyn._errors import DamagedFileError, InputError, RunError
+from pardyn.io.storage import AnyPath, write_text
 from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.world import world
-from pardyn.run.build import build_update
+from pardyn.run.build import build_start, build_update
 from pardyn.run.chain import Chain, count_passes
-from pardyn.run.folder import Folder
+from pardyn.run.folder import Checkpoint, Folder
 from pardyn.run.intervals import watch_intervals, with_intervals_of, with_new_intervals
+from pardyn.run.jobs import changes, job
 from pardyn.run.observe import observe
 from pardyn.run.plan import check_fits
 from pardyn.run.records import Record
-from pardyn.run.run_file import Settings, from_resolved_text, read_run_file, resolved_text
+from pardyn.run.run_file import Settings, read_run_file, resolved_text
 from pardyn.run.schema import RunFile
+from pardyn.run.stopping import Stopper
 
 _WORK_PER_CHECKPOINT = 30  # times the time that writing one takes
 
 
+@contextmanager
+def open_ensemble(run: RunFile, out: Path, ranks: Sequence[int] | None, threads: int | None) -> Iterator["Ensemble"]:
+    """The run in its folder, which no other job can have meanwhile. Bad input leaves no new folder behind."""
+    build_update(run)
+    folder, lattice = Folder(out), Lattice(run.lattice.shape, ranks, threads)
+    check_fits(run, lattice.grid)
+    on_root = lattice.world.on_root
+    with ExitStack() as stack:
+
+        def lock_and_inspect() -> list[Checkpoint]:
+            stack.enter_context(folder.lock())
+            return folder.inspect(run)
+
+        on_root(folder.check_writable)
+        is_old = on_root(out.exists)
+        checkpoints = on_root(lock_and_inspect) if is_old else []
+        chain, checkpoint = _resumed(run, lattice, folder, checkpoints) if checkpoints else (_begun(run, lattice), None)
+        if not is_old and on_root(lock_and_inspect):
+            raise InputError(f"--out {out}: another job has just begun a run here. Start this one again to resume it.")
+        yield Ensemble(folder, chain, checkpoint)
+
+
+def _begun(run: RunFile, lattice: Lattice) -> Chain:
+    links = build_start(run.hmc, lattice)
+    return Chain(with_new_intervals(run, links), links)
+
+
+def _resumed(run: RunFile, lattice: Lattice, folder: Folder, checkpoints: list[Checkpoint]) -> tuple[Chain, Checkpoint]:
+    newest, *older = checkpoints
+    try:
+        return Chain.resumed(with_intervals_of(newest.run, run), newest.file, lattice), newest
+    except DamagedFileError as damage:
+        if not older:
+            raise folder.beyond_repair(damage) from None
+        folder.warn_of_fallback(damage, older[0])
+    return _resumed(run, lattice, folder, older)
+
+
 class Ensemble:
-    """A run in its folder. Making one checks everything that can be checked quickly, and changes nothing."""
+    """`changes` are those since the checkpoint that it resumes from; `stopped` is why it ended early, if it did."""
 
-    def __init__(self, run: RunFile, out: Path, ranks: Sequence[int] | None, threads: int | None) -> None:
-        self.folder = Folder(out)
-        build_update(run)
-        self.lattice = Lattice(run.lattice.shape, ranks, threads)
-        check_fits(run, self.lattice.grid)
+    def __init__(self, folder: Folder, chain: Chain, checkpoint: Checkpoint | None) -> None:
+        self.folder, self._chain, self.run, self.lattice = folder, chain, chain.run, chain.links.lattice
+        self.changes = changes(checkpoint.run, self.run) if checkpoint else {}
+        self.stopped: str | None = None
         self._on_root = self.lattice.world.on_root
-        self._checkpoint = self._on_root(lambda: self.folder.inspect(run))
-        self.done = self._checkpoint.notes.trajectory if self._checkpoint else 0
-        if not self._checkpoint and run.hmc.starts_from_file:
-            try:
-                open_gauge_file(run.hmc.start, self.lattice.world, self.lattice.shape)
-            except InputError as error:
-                raise InputError(f"hmc.start (cold, hot or a gauge file): {error}") from None
-        if self._checkpoint:
-            self.run = with_intervals_of(
-                from_resolved_text(self._checkpoint.notes.run_file, self._checkpoint.path), run
-            )
-        else:
-            self.run = with_new_intervals(run, self.lattice)
-        self._chain = Chain(self.run)
+        self._saved, self._checkpoint_due, self._checkpoint_seconds = chain.trajectory, 0.0, 0.0
 
-    def trajectories(self) -> Iterator[Record]:
+        chain.passes = self._on_root(lambda: count_passes(folder.rewind(checkpoint)))
+        self._on_root(self._record_job)
+        if not checkpoint or self.changes or checkpoint.file.path != folder.checkpoint:
+            self._save_checkpoint()
+
+    @property
+    def done(self) -> int:
+        return self._chain.trajectory
+
+    def _record_job(self) -> None:
+        self.folder.jobs.append([job(self.run, self.lattice, self.done, self.changes)])
+        self.folder.jobs.sync()
+        write_text(self.folder.settings, resolved_text(self.run))
+
+    def trajectories(self, stopper: Stopper) -> Iterator[Record]:
         """Do the rest of the run, and yield each row of the history once it is recorded."""
-        self._on_root(self.folder.create)
-        self._begin()
         for trajectory in range(self.done + 1, self.run.hmc.trajectories + 1):
-            try:
+            self.stopped = stopper.reason(self._checkpoint_seconds)
+            if self.stopped:
+                break
+            with self._failing_at(trajectory):
                 row = self._chain.advance()
                 self._record(row)
-            except RunError as error:
-                where = f"{self.folder.checkpoint} is whole, at trajectory {self._saved}"
-                raise RunError(f"trajectory {trajectory}: {error} ({where}.)") from None
-            self.done = trajectory
             yield row
+        if self._saved < self.done:
+            with self._failing_at(self.done):
+                self._save_checkpoint()
 
-    def _begin(self) -> None:
-        stored, self._saved, self._checkpoint_due = self._checkpoint, self.done, 0.0
-        if stored:
-            self._chain.resume(stored, self.lattice)  # first, so that a damaged checkpoint costs no records
-            self._chain.passes = self._on_root(lambda: count_passes(self.folder.rewind(self.done)))
-        else:
-            self._chain.start(self.lattice)
-        if not stored or stored.notes.run_file != resolved_text(self.run):
-            self._chain.save(self.folder.checkpoint)
+    @contextmanager
+    def _failing_at(self, trajectory: int) -> Iterator[None]:
+        try:
+            yield
+        except RunError as error:
+            where = f"{self.folder.checkpoint} is whole, at trajectory {self._saved}"
+            raise RunError(f"trajectory {trajectory}: {error} ({where}.)") from None
 
     def _record(self, row: Record) -> None:
-        chain, trajectory = self._chain, row["trajectory"]
+        chain, trajectory, hmc = self._chain, row["trajectory"], self.run.hmc
 
         def every(interval: int) -> bool:
             return bool(interval and trajectory % interval == 0)
@@ -80,17 +119,20 @@ class Ensemble:
         if every(self.run.measure.every):
             record = {"trajectory": trajectory, **observe(chain.links, self.run)}
             self._on_root(partial(self.folder.measurements.append, [record]))
-        if saved := every(self.run.hmc.save_every):
-            chain.save(self.folder.configuration(trajectory))
-        if saved or trajectory == self.run.hmc.trajectories:
+        if every(hmc.save_every):
+            chain.save(self.folder.configuration(trajectory, hmc.save_format), hmc.save_format)
+        if milestone := every(hmc.save_every) or trajectory == hmc.trajectories:
             watch_intervals(self.run, chain.links)
         # The clock decides only when the links are stored, which the chain does not depend on.
-        overdue = self.lattice.world.broadcast(perf_counter() > self._checkpoint_due)
-        if saved or overdue or trajectory == self.run.hmc.trajectories:
-            started = perf_counter()
-            self._on_root(self.folder.sync)  # the records must never be behind the checkpoint
-            chain.save(self.folder.checkpoint)
-            self._saved, self._checkpoint_due = trajectory, started + _WORK_PER_CHECKPOINT * (perf_counter() - started)
+        if self.lattice.world.broadcast(milestone or perf_counter() > self._checkpoint_due):
+            self._save_checkpoint()
+
+    def _save_checkpoint(self) -> None:
+        started = perf_counter()
+        self._on_root(self.folder.sync)  # the records must never be behind the checkpoint
+        self._chain.save_checkpoint(self.folder.checkpoint, self.folder.previous)
+        self._saved, self._checkpoint_seconds = self.done, perf_counter() - started
+        self._checkpoint_due = started + _WORK_PER_CHECKPOINT * self._checkpoint_seconds
 
 
 def generate(
@@ -107,6 +149,7 @@ def generate(
     `settings` such as {"hmc.trajectories": 10} replace keys of the file. Rank 0 passes each new row of the history to
     `progress`.
     """
-    for row in Ensemble(read_run_file(Path(run_file), settings or {}), Path(out), ranks, threads).trajectories():
-        if progress and world().rank == 0:
-            progress(row)
+    with open_ensemble(read_run_file(Path(run_file), settings or {}), Path(out), ranks, threads) as ensemble:
+        for row in ensemble.trajectories(Stopper()):
+            if progress and world().rank == 0:
+                progress(row)

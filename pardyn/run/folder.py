@@ -1,81 +1,163 @@
 """A run's output folder. The checkpoint is the authority: whatever was recorded after it is computed again."""
 
 import os
+import re
+import shutil
+import warnings
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import NamedTuple
 
-from pardyn._errors import InputError
-from pardyn.io.hdf5 import Hdf5File, open_hdf5
+from pardyn._errors import DamagedFileError, InputError
+from pardyn.io.format import GaugeFile
+from pardyn.io.formats import FORMATS
+from pardyn.io.read import describe
+from pardyn.io.storage import draft_of, writing
 from pardyn.run.intervals import with_intervals_of
+from pardyn.run.lock import locked
 from pardyn.run.physics import physics_difference
 from pardyn.run.records import CsvLog, Log, Record
 from pardyn.run.run_file import from_resolved_text
 from pardyn.run.schema import RunFile
 
+_CONFIGURATION = re.compile(rf"(\d{{6,}})({'|'.join(re.escape(kind.suffixes[0]) for kind in FORMATS.values())})")
+
+
+class Checkpoint(NamedTuple):
+    file: GaugeFile
+    run: RunFile
+
+    @property
+    def trajectory(self) -> int:
+        return self.file.notes.trajectory
+
 
 class Folder:
-    """Its methods are for rank 0."""
+    """Its methods are for rank 0. One that `measure` wrote has only `measurements` and their `settings`."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.checkpoint, self.configs = path, path / "checkpoint.h5", path / "configs"
+        self.path, self.configs = path, path / "configs"
+        self.checkpoint, self.previous = path / "checkpoint.h5", path / "checkpoint.previous.h5"
         self.history = CsvLog(path / "history.csv", "trajectory,accepted,delta_h,plaquette,forced,iterations,seconds")
         self.forces = CsvLog(path / "forces.csv", "trajectory,force,pole,l2,linf,iterations", text="force")
         self.spectra = CsvLog(path / "spectra.csv", "trajectory,operator,lowest,highest,low,high", text="operator")
         self.costs = CsvLog(path / "costs.csv", "trajectory,term,applications", text="term")
-        self.measurements = Log(path / "measurements.jsonl")
+        self.measurements, self.jobs = Log(path / "measurements.jsonl"), Log(path / "jobs.jsonl")
+        self.settings = path / "resolved.toml"
         self._logs = (self.history, self.forces, self.spectra, self.costs, self.measurements)
 
-    def stored(self) -> tuple[Hdf5File, RunFile]:
-        checkpoint = open_hdf5(self.checkpoint)
-        return checkpoint, from_resolved_text(checkpoint.notes.run_file, self.checkpoint)
+    @property
+    def holds_a_run(self) -> bool:
+        return self.checkpoint.exists() or self.previous.exists()
 
-    def inspect(self, run: RunFile) -> Hdf5File | None:
-        """Check, without changing anything, that `run` may go here. Return the checkpoint to resume from, if any."""
+    def checkpoints(self) -> list[Checkpoint]:
+        """Those whose header is whole, the newest first."""
+        found, damage = [], list[DamagedFileError]()
+        for path in filter(Path.exists, (self.checkpoint, self.previous)):
+            try:
+                file = describe(path)
+                found.append(Checkpoint(file, from_resolved_text(file.notes.run_file, path)))
+            except DamagedFileError as error:
+                damage.append(error)
+            except InputError:
+                if not found:
+                    raise
+        if damage and not found:
+            raise self.beyond_repair(damage[0])
+        if found and found[0].file.path == self.previous:
+            self.warn_of_fallback(damage[0] if damage else f"{self.checkpoint}: is missing", found[0])
+        return found
+
+    @staticmethod
+    def _cause(damage: object) -> str:
+        return re.split(r"\. (?=[A-Z])", str(damage))[0]
+
+    def warn_of_fallback(self, damage: object, older: Checkpoint) -> None:
+        where = f"{older.file.path.name}, at trajectory {older.trajectory}"
+        warnings.warn(f"{self._cause(damage)}. Using {where}.", stacklevel=1)
+
+    def beyond_repair(self, damage: DamagedFileError) -> InputError:
+        return InputError(
+            f"{self._cause(damage)}, and there is no whole checkpoint before it. Restore it, or copy the run's last "
+            f"HDF5 configuration to {self.checkpoint}."
+        )
+
+    def check_writable(self) -> None:
         nearest = next(path for path in (self.path, *self.path.absolute().parents) if os.path.lexists(path))
         if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
             raise self._unwritable(f"{nearest} is {'read-only' if nearest.is_dir() else 'not a folder'}")
-        if not self.checkpoint.exists():
-            for found in (*(log.path for log in self._logs), *self.configs.glob("*.h5")):
+
+    def inspect(self, run: RunFile) -> list[Checkpoint]:
+        """Check, without changing anything, that `run` may go here. Return the checkpoints that it can resume from."""
+        self.check_writable()
+        if not (checkpoints := self.checkpoints()):
+            for found in (*(log.path for log in self._logs), *self._configurations()):
                 if found.exists():
                     raise InputError(
                         f"--out {self.path}: holds {found.name} but no {self.checkpoint.name}, so a run here would "
                         "overwrite results. Restore the checkpoint, or choose another folder."
                     )
-            return None
-        checkpoint, stored = self.stored()
-        if difference := physics_difference(stored, with_intervals_of(stored, run)):
+        differences = [physics_difference(stored, with_intervals_of(stored, run)) for _, stored in checkpoints]
+        if differences and differences[0]:
             raise InputError(
-                f"--out {self.path}: holds a run with other physics: {difference}. "
+                f"--out {self.path}: holds a run with other physics: {differences[0]}. "
                 "Choose another folder, or put the value back."
             )
-        return checkpoint
+        return [checkpoint for checkpoint, difference in zip(checkpoints, differences, strict=True) if not difference]
 
-    def create(self) -> None:
+    def lock(self) -> AbstractContextManager[None]:
+        """Makes the folder, if need be."""
+        self.check_writable()
         try:
-            self.configs.mkdir(parents=True, exist_ok=True)
+            self.path.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise self._unwritable(error.strerror) from None
+        return locked(self.path)
 
     def _unwritable(self, cause: str | None) -> InputError:
         return InputError(f"--out {self.path}: cannot be written ({cause}). Choose a folder that you may write to.")
 
-    def read_history(self) -> list[Record]:
-        rows = self.history.read()
+    def read_history(self, checkpoint: int) -> list[Record]:
+        rows = self.history.read(checkpoint)
         for number, row in enumerate(rows, 1):
             if row["trajectory"] != number or None in row.values():
+                if number > checkpoint:
+                    return rows[: number - 1]
                 raise InputError(f"{self.history.path}: trajectory {number} is missing or damaged. Restore the file.")
         return rows
 
-    def rewind(self, trajectory: int) -> list[Record]:
-        """Make the records end at `trajectory`, and return the history so far."""
-        rows = self.read_history()[:trajectory]
+    def rewind(self, checkpoint: Checkpoint | None) -> list[Record]:
+        """Make everything end at the `checkpoint`, or get ready for a new run. Return the history so far."""
+        trajectory = checkpoint.trajectory if checkpoint else 0
+        rows = self.read_history(trajectory)[:trajectory]
         if len(rows) < trajectory:
             raise InputError(
                 f"{self.history.path}: has {len(rows)} trajectories, but the checkpoint is at {trajectory}. Restore "
                 "the file, or begin a run in another folder with that checkpoint as hmc.start and a new seed."
             )
+        with writing(self.path):
+            self.configs.mkdir(exist_ok=True)
+            for draft in (draft_of(self.checkpoint), *self.configs.glob(draft_of(Path("[0-9]*")).name)):
+                draft.unlink(missing_ok=True)
+            if checkpoint and checkpoint.file.path == self.previous:
+                self._set_aside(self.checkpoint)
+            for path, number in self._configurations().items():
+                if number > trajectory:
+                    self._set_aside(path)
         for log in self._logs:
             log.rewind(trajectory)
+        self.jobs.rewind()
         return rows
+
+    def _configurations(self) -> dict[Path, int]:
+        matches = {path: _CONFIGURATION.fullmatch(path.name) for path in self.configs.glob("*")}
+        return {path: int(match[1]) for path, match in matches.items() if match}
+
+    def _set_aside(self, path: Path) -> None:
+        """Not deleted, as an old checkpoint put back by mistake would cost every later configuration."""
+        if path.exists():
+            (self.path / "superseded").mkdir(exist_ok=True)
+            shutil.move(path, self.path / "superseded" / path.name)
 
     def append(self, row: Record) -> None:
         """A row of the history, with its lists of `forces`, `spectra` and `costs`."""
@@ -87,5 +169,5 @@ class Folder:
         for log in self._logs:
             log.sync()
 
-    def configuration(self, trajectory: int) -> Path:
-        return self.configs / f"{trajectory:06d}.h5"
+    def configuration(self, trajectory: int, format_name: str) -> Path:
+        return self.configs / f"{trajectory:06d}{FORMATS[format_name].suffixes[0]}"

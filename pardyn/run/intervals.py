@@ -4,8 +4,7 @@ import warnings
 
 from pardyn.dirac.chiral import Chiral, Valence
 from pardyn.gauge.links import GaugeField
-from pardyn.lattice.lattice import Lattice
-from pardyn.run.build import build_fermion, build_start
+from pardyn.run.build import build_fermion
 from pardyn.run.schema import FermionTable, RunFile
 
 _ROOM = 4  # below the least |H| of one configuration, for those that follow
@@ -24,14 +23,14 @@ def with_intervals_of(stored: RunFile, run: RunFile) -> RunFile:
     return run
 
 
-def with_new_intervals(run: RunFile, lattice: Lattice) -> RunFile:
+def with_new_intervals(run: RunFile, start: GaugeField) -> RunFile:
     """From the spectrum on a starting file. A cold or a hot start says nothing of it, and gets the default."""
     run = run.model_copy(deep=True)
     for table, fermion in _zolotarev(run):
         if table.interval is None:
             low, high = fermion.fixed_interval
             if run.hmc.starts_from_file:
-                low = max(fermion.kernel_on(build_start(run.hmc, lattice)).range()[0] / _ROOM, 1e-5 * high)
+                low = max(fermion.kernel_on(start).range()[0] / _ROOM, 1e-5 * high)
             table.interval = [float(f"{low:.2g}"), float(f"{high:.3g}")]
             warnings.warn(
                 f"{table.name} has no interval, so this run's action is that of interval = {table.interval}. "

@@ -13,6 +13,7 @@ _BASE, _GAUGE_SITE = 230e6, 2500
 _OPERATOR_SITE = {"wilson": 2600, "clover": 5600, "staggered": 1900, "chiral": 3400}
 _SPINOR_SITE, _STAGGERED_SITE = 96, 24  # on one parity, as a pseudofermion is
 _POLES, _CHIRAL_POLES = 25, 16  # about, for the action of a light quark
+_PROPAGATING = ("pion", "mesons", "residual-mass", "j5q", "condensate", "binder", "defect")
 
 
 def memory_per_rank(run: RunFile, grid: Grid) -> int:
@@ -46,7 +47,7 @@ def _sliced_fields(run: RunFile, table: FermionTable, rational: bool, grid: Grid
     mixed, solver, force = run.hmc.precision == "mixed", 8, 32 / 12
     doubles = 2 * _CHIRAL_POLES + 12 if rational else 6 + solver * (not mixed)
     singles = mixed * (solver + _CHIRAL_POLES * (rational and run.hmc.force_tolerance >= 1e-7))
-    propagates = table.constraint == "4d" or _measures(run, "pion", "residual-mass", "j5q", "condensate", "defect")
+    propagates = table.constraint == "4d" or _measures(run, *_PROPAGATING)
     surface = sum(2 / extent for extent, ranks in zip(grid.local_shape, grid.ranks, strict=False) if ranks > 1)
     return doubles + singles / 2 + force + 8 * propagates + 2 * surface * (4 + mixed + 2 * propagates)
 

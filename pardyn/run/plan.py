@@ -1,11 +1,17 @@
 """What a run will do and need, worked out without starting it."""
 
 import os
+from collections.abc import Sequence
+from math import prod
+from pathlib import Path
 
 from pardyn._errors import InputError
 from pardyn.dirac.chiral import Chiral
-from pardyn.lattice.grid import Grid, by
-from pardyn.run.build import build_fermion
+from pardyn.lattice.grid import Grid, by, choose_grid
+from pardyn.lattice.lattice import choose_threads
+from pardyn.lattice.world import world
+from pardyn.run.build import build_fermion, build_update
+from pardyn.run.folder import Folder
 from pardyn.run.memory import memory_per_rank
 from pardyn.run.records import Record
 from pardyn.run.schema import Measurements, RunFile
@@ -52,3 +58,12 @@ def plan(run: RunFile, grid: Grid, threads: int, done: int) -> Record:
         "trajectories": run.hmc.trajectories,
         "done": done,
     }
+
+
+def plan_ahead(run: RunFile, out: Path | None, ranks: Sequence[int] | None, threads: int | None) -> Record:
+    """The plan of a large job needs none of its ranks."""
+    grid = choose_grid(run.lattice.shape, prod(ranks) if ranks else world().size, ranks)
+    check_slices(run, grid)
+    build_update(run)
+    checkpoints = world().on_root(lambda: Folder(out).inspect(run)) if out else []
+    return plan(run, grid, choose_threads(world(), threads), checkpoints[0].trajectory if checkpoints else 0)

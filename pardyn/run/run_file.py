@@ -110,11 +110,21 @@ def read_measurements(path: Path | None, settings: Settings) -> Measurements:
     return Measurements.parse(tables, str(path or "--set"))
 
 
-def resolved_text(run: RunFile) -> str:
-    """A run file with every default written out."""
+def resolved_tables(run: Measurements) -> Tables:
+    """With every default written out."""
     tables = run.model_dump(exclude_none=True)
-    tables["hmc"]["level"] = [level.model_dump() for level in run.levels]
-    return tomli_w.dumps({name: tables[name] for name in ("lattice", "gauge", "fermion", "hmc", "measure")})
+    if isinstance(run, RunFile):
+        tables["hmc"]["level"] = [level.model_dump() for level in run.levels]
+    return {name: tables[name] for name in ("lattice", "gauge", "fermion", "hmc", "measure") if name in tables}
+
+
+def resolved_text(run: Measurements) -> str:
+    return tomli_w.dumps(resolved_tables(run))
+
+
+def read_stored_measurements(path: Path) -> Measurements:
+    """On this rank alone."""
+    return Measurements.parse(_parse(read_text(path, _SIZE_LIMIT), str(path)), str(path))
 
 
 def from_resolved_text(text: str, source: Path) -> RunFile:

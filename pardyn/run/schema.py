@@ -14,7 +14,7 @@ from pardyn.dirac.chiral import MOST_MODES, Chiral, DomainWall, Overlap
 from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, check_boundary
 from pardyn.hmc.update import FULL_REFRESH
 from pardyn.lattice.grid import check_shape
-from pardyn.measure import chirality, condensate, pion
+from pardyn.measure import chirality, condensate, pion, scales
 from pardyn.run.table import Choice, KeyProblem, Table, Whole
 
 Count = Annotated[Whole, Field(ge=0, lt=2**63)]
@@ -33,6 +33,9 @@ Observable = Literal[
     "j5q",
     "defect",
     "spectrum",
+    "flow",
+    "mesons",
+    "binder",
 ]
 GAUGE = "gauge"
 CHIRAL: dict[str, Callable[..., Chiral]] = {"domain-wall": DomainWall, "overlap": Overlap}
@@ -153,6 +156,8 @@ class HmcTable(Table):
     start: str = "cold"
     algorithm: Choice[Literal["hmc", "r"]] = "hmc"
     save_every: Count = 10
+    save_format: Choice[Literal["hdf5", "nersc", "ildg", "scidac", "milc", "openqcd"]] = "hdf5"
+    ignore_checksum: bool = False
     length_jitter: float = Field(default=0.0, ge=0, lt=1)
     refresh_angle: float = Field(default=FULL_REFRESH, gt=0, lt=1.6)
     acceptance: Choice[Literal["metropolis", "barker"]] = "metropolis"
@@ -193,6 +198,15 @@ class MeasureTable(Table):
     sources: PositiveCount = condensate.SOURCES
     tolerance: Tolerance = pion.TOLERANCE
     eigenvalues: Annotated[Whole, Field(ge=1, le=MOST_MODES)] = chirality.EIGENVALUES
+    flow_time: float = Field(default=scales.TIME, gt=0, le=1e4)
+    flow_step: float = Field(default=scales.STEP, ge=1e-6, le=scales.LARGEST_STEP)
+    flow_interval: float = Field(default=scales.INTERVAL, ge=1e-6)
+
+    @model_validator(mode="after")
+    def _check_binder(self) -> Self:
+        if "binder" in self.observables and self.sources < condensate.BINDER_SOURCES:
+            raise KeyProblem("sources", "the Binder cumulant has a fourth power, of different sources. Use 4 or more")
+        return self
 
 
 class Measurements(Table):

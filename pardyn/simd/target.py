@@ -21,11 +21,17 @@ def vector_bytes() -> int:
     return 64 if has_feature("avx512f") else 32 if has_feature("avx2") else 16
 
 
+def processor() -> str:
+    import numba
+    from llvmlite import binding
+
+    return str(numba.config.CPU_NAME or binding.get_host_cpu_name())
+
+
 @cache
 def description() -> str:
     """All that compiled code depends on, apart from its source."""
     import numba
     from llvmlite import binding
 
-    cpu = numba.config.CPU_NAME or binding.get_host_cpu_name()
-    return f"{sys.version} {numba.__version__} {binding.llvm_version_info} {cpu} {sorted(_features())}"
+    return f"{sys.version} {numba.__version__} {binding.llvm_version_info} {processor()} {sorted(_features())}"

@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from pardyn.cli.commands import app
+from tests.foreign import write_nersc
 from tests.launch import BIN, cli, history, python, refused
-from tests.reference import write_nersc
 
 EXAMPLES = cli("example", "--json").json()
 

@@ -11,6 +11,7 @@ from pardyn.lattice.layout import Parity
 from pardyn.lattice.noise import Noise
 from pardyn.lattice.slices import SliceMatrix
 from pardyn.lattice.world import World, world
+from pardyn.measure.mesons import Mesons
 from pardyn.simd.algebra import ColourVector
 from tests.launch import ROOT, python
 
@@ -46,6 +47,20 @@ def gauge_loops(links):
     pardyn.GaugeAction(2.0, "iwasaki").add_force(force, links, 1.0)
     links.drift(force, 0.7)
     return force, links, *(f(links) for f in (pardyn.plaquette, pardyn.rectangle, pardyn.link_trace, pardyn.polyakov))
+
+
+def wilson_flow(links):
+    return [pardyn.flow(links, 0.1, step=0.1, interval=0.1)]
+
+
+def meson_contractions(links):
+    results = []
+    for spins in (4, 1):
+        contractions = Mesons(links.lattice)
+        for column in range(spins):
+            contractions.add(Noise(1, column).gaussian(links.lattice.space(ColourVector, spins)))
+        results.append(contractions.by_time())
+    return results
 
 
 def hopping_terms(links):
@@ -101,6 +116,7 @@ def accepts_and_rejects(links):
 
 
 FEATURES = [noise_and_sums, gauge_loops, hopping_terms, solves_and_fermion_forces, accepts_and_rejects]
+FEATURES += [wilson_flow, meson_contractions]
 
 
 def features(grid):

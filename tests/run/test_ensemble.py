@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pardyn
+from tests.foreign import write_nersc
 from tests.launch import chain, cli, history, refused
-from tests.reference import write_nersc
 
 
 def test_outputs(run_file, out):
@@ -80,7 +80,8 @@ def test_folders_that_cannot_be_used(run_file, out):
     pardyn.generate(run_file, out, {"hmc.trajectories": 2})
     (out / "history.csv").write_text("".join((out / "history.csv").read_text().splitlines(keepends=True)[:2]))
     assert refused(cli("run", run_file, "--out", out), "history.csv", "checkpoint is at 2")
-    (out / "checkpoint.h5").unlink()
+    for checkpoint in out.glob("checkpoint*"):
+        checkpoint.unlink()
     assert refused(cli("run", run_file, "--out", out), "no checkpoint.h5")
     assert len(history(out)) == 1
 

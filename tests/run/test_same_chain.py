@@ -1,12 +1,10 @@
 """One seed gives one chain, bit for bit, however the run is laid out or interrupted."""
 
-import time
-
 import pytest
 
 import pardyn
 from pardyn.simd.target import has_feature
-from tests.launch import chain, history, kill, pardyn_process, refused, start
+from tests.launch import chain, history, kill, pardyn_process, refused, start, wait_for
 
 RUN = """
 [lattice]
@@ -62,9 +60,7 @@ def test_ranks_and_threads(run_file, out, on_one_rank, ranks, options):
 
 def test_kill_and_resume_on_other_ranks(run_file, out, on_one_rank):
     job = start("-m", "pardyn", "run", run_file, "--out", out, ranks=2)
-    deadline = time.monotonic() + 300
-    while not (out / "configs" / "000002.h5").exists() and job.poll() is None and time.monotonic() < deadline:
-        time.sleep(0.002)
+    wait_for((out / "configs" / "000002.h5").exists, job)
     kill(job)
     assert 2 <= len(history(out)) < 4
     assert pardyn_process("run", run_file, "--out", out, ranks=3).status == 0

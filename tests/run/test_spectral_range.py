@@ -9,7 +9,7 @@ import pytest
 import pardyn
 from pardyn.actions import spectrum
 from pardyn.lattice.noise import Noise
-from tests import reference
+from tests import foreign, reference
 from tests.launch import chain, cli, history, refused
 
 NARROW = [0.9, 1.1]
@@ -38,7 +38,7 @@ def test_during_thermalisation_the_range_widens(run_file, out, settings):
 
 
 def test_afterwards_the_range_is_frozen_and_the_user_is_told(run_file, out):
-    start = reference.write_nersc(run_file.parent / "start", reference.formula_field((4, 4, 4, 4)))
+    start = foreign.write_nersc(run_file.parent / "start", reference.formula_field((4, 4, 4, 4)))
     settings = [*TOO_NARROW, "--set", f"hmc.start={start}", "--set", "hmc.thermalisation=0"]
     outcome = cli("run", run_file, "--out", out, *settings)
     assert outcome.status == 0

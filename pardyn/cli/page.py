@@ -1,0 +1,103 @@
+"""The report as one HTML page, which needs no other file, no script and no network."""
+
+import base64
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from pardyn.cli import figures, output
+from pardyn.cli.output import Record
+from pardyn.lattice.grid import by
+from pardyn.run.run_file import resolved_text
+from pardyn.run.series import Analysis
+
+_SECTIONS = {
+    "Histories": figures.histories,
+    "Energy and acceptance": figures.energy,
+    "Autocorrelation": figures.autocorrelations,
+    "Correlators": figures.correlators,
+    "Wilson flow": figures.flow,
+    "Forces and cost": figures.forces,
+    "Spectra": figures.spectra,
+}
+_HEAD = """<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,"><style>
+html { font: 16px/1.45 system-ui, sans-serif; color: #222; background: #fff }
+body { max-width: 78rem; margin: auto; padding: 1rem }
+h1, p, li, figcaption { overflow-wrap: anywhere }
+h2 { border-bottom: 1px solid #ddd; margin-top: 2rem }
+.findings { background: #fdf1ef; border-left: 4px solid #c0392b; padding: .6rem .6rem .6rem 1.8rem }
+.sound { background: #eef7ee; border-left: 4px solid #2e7d32; padding: .6rem }
+.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(23rem, 100%), 1fr)); gap: 1.2rem }
+figure { margin: 0 } img { width: 100% } figcaption { font-size: .875rem; color: #555 }
+.wide, pre { overflow-x: auto } pre { background: #f6f6f6; padding: .6rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { text-align: left; vertical-align: top; padding: .15rem 1.2rem .15rem 0; border-bottom: 1px solid #eee }
+.averages td { white-space: nowrap }
+</style>"""
+
+
+def _tag(name: str, text: object, attributes: str = "") -> str:
+    """All text reaches the page through here."""
+    return f"<{name}{attributes}>{escape(str(text))}</{name}>"
+
+
+def _table(kind: str, heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [[_tag("th", head) for head in heads], *([_tag("td", cell) for cell in row] for row in rows)]
+    return (
+        f'<div class="wide {kind}"><table>' + "".join(f"<tr>{''.join(line)}</tr>" for line in lines) + "</table></div>"
+    )
+
+
+def _figure(caption: str, figure: Figure) -> str:
+    drawing = io.BytesIO()
+    figure.savefig(drawing, format="svg", dpi=150, metadata={"Date": None})
+    source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
+    return f'<figure><img alt="{escape(caption)}" src="{source}">{_tag("figcaption", caption)}</figure>'
+
+
+def _overview(analysis: Analysis, report: Record) -> Iterator[str]:
+    if run := analysis.results.run:
+        masses = ((f, f"mass {f.mass:g}" if f.kappa is None else f"κ = {f.kappa:g}") for f in run.fermion)
+        quarks = "".join(f"; {f.name}: {f.flavours:g} × {f.action}, {mass}" for f, mass in masses)
+        gauge = f"{run.gauge.action} gauge action" if run.gauge.action else f"c₁ = {run.gauge.c1}"
+        yield _tag("p", f"{by(run.lattice.shape)}, {gauge}, β = {run.gauge.beta:g}{quarks}.")
+        yield _tag("p", f"{report['trajectories']} of {run.hmc.trajectories} trajectories are done.")
+    if report["findings"]:
+        yield f'<ul class="findings">{"".join(_tag("li", finding["text"]) for finding in report["findings"])}</ul>'
+    else:
+        yield _tag("p", "None of the report's checks found anything wrong.", ' class="sound"')
+    yield _tag("h2", "Averages") + _tag("p", output.report_heading(report))
+    rows = [
+        (name, value.replace("+-", "±"), tau)
+        for name, value, tau in output.report_rows(report)
+        if not name.startswith(("pion.", "j5q."))
+    ]
+    if rows:
+        yield _table("averages", ("observable", "mean ± error", "τ_int"), rows)
+
+
+def _jobs(analysis: Analysis) -> Iterator[Sequence[object]]:
+    for job in analysis.results.folder.jobs.read():
+        versions = ", ".join(f"{name} {version}" for name, version in job["versions"].items() if version)
+        machine = "{host} ({processor})".format(**job["machine"])
+        ranks = f"{output.ranks(job['ranks'])}, {job['threads']} thread(s)"
+        yield job["started"], job["trajectory"], machine, ranks, "; ".join(output.changes(job["changes"])), versions
+
+
+def page(analysis: Analysis, report: Record) -> str:
+    title = f"pardyn: {analysis.results.folder.path.resolve().name}"
+    parts = [_HEAD, _tag("title", title), "</head><body>", _tag("h1", title), *_overview(analysis, report)]
+    with matplotlib.rc_context(figures.STYLE):
+        for heading, draw in _SECTIONS.items():
+            if drawn := [_figure(*pair) for pair in draw(analysis)]:
+                parts += [_tag("h2", heading), '<div class="figures">', *drawn, "</div>"]
+    if jobs := list(_jobs(analysis)):
+        heads = ("started", "after trajectory", "machine", "ranks", "changed", "versions")
+        parts += [_tag("h2", "Jobs"), _table("jobs", heads, jobs)]
+    parts += [_tag("h2", "Settings"), _tag("pre", resolved_text(analysis.results.settings)), "</body></html>\n"]
+    return "\n".join(parts)

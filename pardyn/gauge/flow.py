@@ -1,0 +1,45 @@
+"""The Wilson flow dV/dt = Z(V) V, with Z = −TA(V · staples), and the densities that are measured along it."""
+
+from math import pi
+
+from pardyn.gauge.field_strength import PLANES, field_strength
+from pardyn.gauge.links import GaugeField, algebra_space
+from pardyn.gauge.loops import PLAQUETTE
+from pardyn.lattice.field import Field
+from pardyn.lattice.kernel import kernel
+from pardyn.lattice.site import Site
+from pardyn.simd.algebra import Algebra, ColourMatrix, inner
+from pardyn.simd.values import Real
+
+_DUAL = ((1.0, (0, 1), (2, 3)), (-1.0, (0, 2), (1, 3)), (1.0, (0, 3), (1, 2)))
+
+
+def flow_step(links: GaugeField, step: float) -> None:
+    """Lüscher's third-order Runge–Kutta scheme (JHEP 08 (2010) 071), with Z_i = step · Z(W_i) and W₀ = V:
+
+    W₁ = exp(¼Z₀) W₀,   W₂ = exp(8/9 Z₁ − 17/36 Z₀) W₁,   V′ = exp(¾Z₂ − 8/9 Z₁ + 17/36 Z₀) W₂
+    """
+    generator = Field.zero(algebra_space(links.lattice))
+    for carried, new in ((0.0, 1 / 4), (-17 / 9, 8 / 9), (-1.0, 3 / 4)):
+        generator.assign(generator, carried)
+        PLAQUETTE.add_force(generator, links, -6 * new)
+        links.drift(generator, step)
+
+
+def energy_and_charge(links: GaugeField) -> tuple[float, float]:
+    """E = −(1/V) Σ_x Σ_(μ<ν) tr F_μν² and Q = −(1/4π²) Σ_x tr(F_xy F_zt − F_xz F_yt + F_xt F_yz), for traceless F."""
+    strength = field_strength(links)
+    return _energy(strength) / (2 * links.lattice.volume), _charge(strength) / (8 * pi**2)
+
+
+@kernel
+def _energy(strength: Site[ColourMatrix]) -> Real:
+    """Σ ⟨F,F⟩, where ⟨A,B⟩ = −2 tr AB."""
+    f = [Algebra.project(matrix) for matrix in strength]
+    return inner(f, f)
+
+
+@kernel
+def _charge(strength: Site[ColourMatrix]) -> Real:
+    f = dict(zip(PLANES, map(Algebra.project, strength), strict=True))
+    return inner([f[plane] * sign for sign, plane, _ in _DUAL], [f[dual] for _, _, dual in _DUAL])
