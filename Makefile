@@ -36,3 +36,4 @@ bench: install
 	$(BIN)/python bench/multishift.py
 	$(BIN)/python bench/reversibility.py
 	$(BIN)/python bench/resources.py
+	$(MPIRUN) -n 2 $(BIN)/python bench/gauge_files.py

@@ -1,4 +1,4 @@
-"""pardyn's own gauge files: checkpoints and saved configurations. `docs/files.md` describes the format.
+"""pardyn's own gauge files: checkpoints and saved configurations. `docs/gauge-files.md` describes the format.
 
 h5py from PyPI has no MPI. It therefore only lays out contiguous datasets, and all ranks write at their offsets.
 """
