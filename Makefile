@@ -35,5 +35,6 @@ bench: install
 	$(BIN)/python bench/trajectory.py
 	$(BIN)/python bench/multishift.py
 	$(BIN)/python bench/reversibility.py
+	$(BIN)/python bench/tuning.py
 	$(BIN)/python bench/resources.py
 	$(MPIRUN) -n 2 $(BIN)/python bench/gauge_files.py

@@ -1,13 +1,11 @@
 """What mixed precision and the chronological guess save, and what they cost in reversibility.
 
 Two Wilson flavours on 4⁴ at β = 5.6 and κ = 0.15. A trajectory of length 1 and 20 Omelyan steps is integrated there
-and back; the error is the largest change of any entry of a link.
+and back; the error is the root mean square change of the links' entries.
 """
 
-import numpy as np
-
 import pardyn
-from pardyn.hmc.update import draw_momenta
+from pardyn.hmc.diagnostics import reversal
 from pardyn.lattice.noise import Noise
 
 
@@ -24,10 +22,5 @@ print("| force_tolerance | precision | chronological | iterations | error |\n|--
 for tolerance in (1e-6, 1e-8, 1e-10):
     for precision, depth in (("double", 0), ("mixed", 0), ("mixed", 5)):
         hmc = update(20, force_tolerance=tolerance, precision=precision, chronological=depth)
-        links, momenta, term = start.copy(), draw_momenta(start, Noise(2, 1)), hmc.terms[0]
-        term.refresh(links, Noise(1, 1))
-        for _ in range(2):
-            hmc.integrate(links, momenta)
-            momenta.assign(momenta, -1.0)
-        error = np.abs(links.local_array() - start.local_array()).max()
-        print(f"| {tolerance:g} | {precision} | {depth} | {term.iterations // 2} | {error:.0e} |")
+        error = reversal(hmc, start, Noise(1, 1)).links
+        print(f"| {tolerance:g} | {precision} | {depth} | {hmc.terms[0].force_solver.iterations // 2} | {error:.0e} |")

@@ -13,12 +13,15 @@ if TYPE_CHECKING:
     from pardyn._api import *  # noqa: F403
 
 __all__ = [
-    "CG", "HMC", "Accuracy", "BernsteinPolynomial", "ChebyshevSeries", "DomainWall", "Estimate", "Flow", "GaugeAction",
-    "GaugeField", "InputError", "Lattice", "Level", "Minimax", "Overlap", "PardynError", "PartialFractions", "Quarks",
-    "RAlgorithm", "ResidualMass", "RunError", "SignApproximation", "Staggered", "Trajectory", "Wilson", "__version__",
-    "approximate_power", "approximate_sign", "bernstein", "chebyshev", "condensate", "effective_mass", "estimate",
-    "flow", "generate", "ginsparg_wilson_defect", "link_trace", "load", "low_spectrum", "mesons", "minimax", "pion",
-    "pions", "plaquette", "polyakov", "read_links", "rectangle", "report", "residual_mass", "write_links",
+    "CG", "HMC", "Accuracy", "Autocorrelation", "BernsteinPolynomial", "Brackets", "ChebyshevSeries", "DomainWall",
+    "Estimate", "FiniteChain", "Flow", "GaugeAction", "GaugeField", "InputError", "Lattice", "Level", "Lie", "Minimax",
+    "Overlap", "PardynError", "PartialFractions", "Quarks", "RAlgorithm", "ResidualMass", "RunError", "Samples",
+    "Scheme", "Shadow", "SignApproximation", "Staggered", "Trajectory", "Wilson", "__version__", "approximate_power",
+    "approximate_sign", "autocorrelation", "bch", "bernstein", "chebyshev", "condensate", "coupling_from_the_past",
+    "cumulants", "diagnose", "edgeworth", "effective_mass", "estimate", "flow", "generate", "ginsparg_wilson_defect",
+    "hybrid_monte_carlo", "ising", "link_trace", "load", "low_spectrum", "mesons", "metropolis", "minimax", "pion",
+    "pions", "plaquette", "poisson_brackets", "polyakov", "read_links", "rectangle", "report", "residual_mass",
+    "shadow", "tune", "write_links",
 ]  # fmt: skip
 
 

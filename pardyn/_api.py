@@ -14,20 +14,32 @@ from pardyn.dirac.staggered import Staggered
 from pardyn.dirac.wilson import Wilson
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.traces import link_trace, plaquette, polyakov, rectangle
+from pardyn.hmc.brackets import Brackets
 from pardyn.hmc.levels import Level
+from pardyn.hmc.probe import poisson_brackets
 from pardyn.hmc.r_algorithm import RAlgorithm
 from pardyn.hmc.trajectory import Trajectory
 from pardyn.hmc.update import HMC
 from pardyn.io.read import read_links
 from pardyn.io.write import write_links
 from pardyn.lattice.lattice import Lattice
-from pardyn.markov.autocorrelation import Estimate, estimate
+from pardyn.markov.acceptance import metropolis
+from pardyn.markov.arrays import Samples, hybrid_monte_carlo
+from pardyn.markov.autocorrelation import Autocorrelation, Estimate, autocorrelation, estimate
+from pardyn.markov.cumulants import cumulants, edgeworth
+from pardyn.markov.finite import FiniteChain
+from pardyn.markov.integrator import Scheme
+from pardyn.markov.lie import Lie, bch
+from pardyn.markov.perfect import coupling_from_the_past, ising
+from pardyn.markov.shadow import Shadow, shadow
 from pardyn.measure.chirality import ResidualMass, ginsparg_wilson_defect, low_spectrum, pions, residual_mass
 from pardyn.measure.condensate import condensate
 from pardyn.measure.mesons import effective_mass, mesons
 from pardyn.measure.pion import pion
 from pardyn.measure.scales import Flow, flow
+from pardyn.run.diagnose import diagnose
 from pardyn.run.ensemble import generate
 from pardyn.run.report import report
 from pardyn.run.results import load
+from pardyn.run.tune import tune
 from pardyn.solvers.cg import CG

@@ -55,5 +55,5 @@ def test_every_key_is_documented():
     import pardyn.run.schema  # noqa: F401
 
     text = (ROOT / "docs" / "run-file.md").read_text()
-    for key in (key for table in Table.__subclasses__() for key in table.model_fields):
+    for key in (key for table in Table.__subclasses__() for key in table.known_keys()):
         assert re.search(rf"`{key}`|{key}\]", text), key

@@ -16,6 +16,8 @@ from pardyn.actions.spectrum import Spectrum
 from pardyn.actions.term import Term
 from pardyn.dirac.chiral import Chiral
 from pardyn.dirac.operator import Fermion
+from pardyn.gauge.links import GaugeField
+from pardyn.lattice.field import Field
 
 _DETERMINANT = "det"
 _SELECTOR = re.compile(r"(?::(?P<link>\w+))?(?:\[(?P<start>\d*):(?P<stop>\d*)\])?")
@@ -29,7 +31,17 @@ class Part(NamedTuple):
 
     @property
     def name(self) -> str:
-        return self.term.name + ("" if self.poles == ALL_POLES else f"[{self.poles.start}:{self.poles.stop or ''}]")
+        return self.term.name + self.selector
+
+    @property
+    def selector(self) -> str:
+        return "" if self.poles == ALL_POLES else f"[{self.poles.start}:{self.poles.stop or ''}]"
+
+    def add_force(self, force: Field, links: GaugeField, weight: float) -> None:
+        if isinstance(self.term, Rational):
+            self.term.add_force(force, links, weight, self.poles)
+        else:
+            self.term.add_force(force, links, weight)
 
 
 class Selection(NamedTuple):
@@ -37,6 +49,14 @@ class Selection(NamedTuple):
 
     quarks: "Quarks"
     parts: list[Part]
+
+    def pieces(self) -> dict[str, "Selection"]:
+        """By their selectors: the least that a level can hold, which is all fields of one link of the chain."""
+        chain, found = self.quarks.chain, dict[str, Selection]()
+        for part in self.parts:
+            link = next(f":{link}" for link, terms in chain.items() if part.term in terms) * (len(chain) > 1)
+            found.setdefault(link + part.selector, Selection(self.quarks, [])).parts.append(part)
+        return found
 
 
 class Quarks:
@@ -74,14 +94,14 @@ class Quarks:
         spectra += [Spectrum(f"{name}:{k}", _heavier(fermion, mass)) for k, mass in enumerate(hasenbusch, 1)]
         last = Spectrum(f"{name}:pauli-villars", regulator) if (regulator := fermion.regulator) else None
 
-        self._links: dict[str, list[Term]] = {}
+        self.chain: dict[str, list[Term]] = {}
         for k, (lighter, heavier) in enumerate(zip(spectra, [*spectra[1:], last], strict=True)):
             link = f"{name}:{k}" if hasenbusch else name
             names = [f"{link}.{field}" if len(exponents) > 1 else link for field in range(len(exponents))]
-            self._links[str(k)] = [self._term(*pair, lighter, heavier) for pair in zip(names, exponents, strict=True)]
+            self.chain[str(k)] = [self._term(*pair, lighter, heavier) for pair in zip(names, exponents, strict=True)]
         if determinant := fermion.local_determinant:
-            self._links[_DETERMINANT] = [Determinant(f"{name}:{_DETERMINANT}", determinant, flavours)]
-        self.terms = [term for terms in self._links.values() for term in terms]
+            self.chain[_DETERMINANT] = [Determinant(f"{name}:{_DETERMINANT}", determinant, flavours)]
+        self.terms = [term for terms in self.chain.values() for term in terms]
 
     def _term(self, name: str, exponent: float, lighter: Spectrum, heavier: Spectrum | None) -> Term:
         """The cheapest exact term for (det A/det A′)^exponent."""
@@ -103,12 +123,12 @@ class Quarks:
     def select(self, selector: str) -> Selection:
         """ ":1" is a term of the chain, ":det" the clover determinant; "[0:3]" and ":1[3:]" are groups of poles."""
         match, whole = _SELECTOR.fullmatch(selector.replace(" ", "").lower()), f"{self.name}{selector}"
-        if not match or (match["link"] and match["link"] not in self._links):
-            names = ", ".join(f"{self.name}:{link}" for link in self._links)
+        if not match or (match["link"] and match["link"] not in self.chain):
+            names = ", ".join(f"{self.name}:{link}" for link in self.chain)
             raise InputError(
                 f"forces: there is no force {whole!r}. Use {self.name}, {names}, or poles as in {self.name}[0:3]."
             )
-        terms = self._links[match["link"]] if match["link"] else self.terms
+        terms = self.chain[match["link"]] if match["link"] else self.terms
         if match["start"] is None:
             return Selection(self, [Part(term) for term in terms])
         poles = slice(int(match["start"] or 0), int(match["stop"]) if match["stop"] else None)

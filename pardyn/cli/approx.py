@@ -12,7 +12,7 @@ from typer import Option
 
 from pardyn._errors import InputError
 from pardyn.cli import output
-from pardyn.cli.error_plot import check_plot_file, plot_error
+from pardyn.cli.plots import check_plot_file, plot_error
 from pardyn.lattice.world import world
 
 

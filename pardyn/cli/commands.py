@@ -15,6 +15,7 @@ from pardyn.cli import output
 from pardyn.cli.approx import approx
 from pardyn.cli.files import convert, info
 from pardyn.cli.options import IgnoreChecksum, Json, Ranks, Set, Shape, Threads, integers, rank_grid, reader, settings
+from pardyn.cli.tuning import diagnose, tune
 from pardyn.lattice.world import world
 
 app = typer.Typer(
@@ -152,6 +153,8 @@ def report(
     world().on_root(show)
 
 
+app.command(epilog="Example: pardyn tune wilson.toml --from wilson --out tuned.toml")(tune)
+app.command(epilog="Example: pardyn diagnose wilson.toml --from wilson --plot checks.png")(diagnose)
 app.command(epilog="Example: pardyn info wilson/checkpoint.h5")(info)
 app.command(epilog="Example: pardyn convert wilson/checkpoint.h5 last.ildg")(convert)
 

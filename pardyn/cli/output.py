@@ -29,7 +29,7 @@ def examples(titles: Mapping[str, str]) -> Iterator[str]:
     yield from (f"{name:{width}}  {title}" for name, title in titles.items())
 
 
-def _keys(table: Record) -> str:
+def keys(table: Record) -> str:
     return ", ".join(f"{key} = {value}".removesuffix(".0") for key, value in table.items())
 
 
@@ -37,15 +37,20 @@ def ranks(grid: Sequence[int]) -> str:
     return by(grid if grid[4] > 1 else grid[:4])
 
 
+def level_line(level: Record) -> str:
+    scheme = level["scheme"] + (f" (lambda = {level['lambda']:g})" if "lambda" in level else "")
+    return f"{level['steps']} {scheme} step(s) for {', '.join(level['forces'])}"
+
+
 def plan(plan: Record) -> Iterator[str]:
     yield (
         f"lattice   {by(plan['shape'])} on ranks {ranks(plan['ranks'])}; each has {by(plan['local_shape'])} sites, "
         f"{plan['threads']} thread(s) and about {plan['memory_per_rank'] / 1e6:.0f} MB of memory"
     )
-    yield f"gauge     {_keys(plan['gauge'])}"
-    yield from (f"fermion   {_keys(fermion)}" for fermion in plan["fermions"])
+    yield f"gauge     {keys(plan['gauge'])}"
+    yield from (f"fermion   {keys(fermion)}" for fermion in plan["fermions"])
     for number, level in enumerate(plan["levels"]):
-        yield f"level {number:<3} {level['steps']} {level['scheme']} step(s) for {', '.join(level['forces'])}"
+        yield f"level {number:<3} {level_line(level)}"
     if not plan["exact"]:
         yield f"algorithm R, which is inexact: averages are off by the order of {plan['length'] / plan['steps']:g}^2"
     resumed = f", of which {plan['done']} are done" if plan["done"] else ""
@@ -132,7 +137,7 @@ def _values(values: Any) -> str:
         return "not reached"
     if isinstance(values, list):
         return " ".join("-" if value is None else f"{value:.8g}" for value in values)
-    return f"{values:.10e}" if isinstance(values, float) else _keys(values) if isinstance(values, dict) else str(values)
+    return f"{values:.10e}" if isinstance(values, float) else keys(values) if isinstance(values, dict) else str(values)
 
 
 def bench(results: Record) -> Iterator[str]:

@@ -23,6 +23,13 @@ def algebra_space(lattice: Lattice) -> Space:
     return lattice.space(Algebra, 4)
 
 
+def commutator(a: Field, b: Field) -> Field:
+    """[A,B] on each link, for momenta and forces."""
+    result = Field(a.space)
+    _commutator(result, a, b)
+    return result
+
+
 class GaugeField(Field):
     """The SU(3) links U_μ(x), from x to x + μ. Make one with `cold`, `hot` or `from_array`."""
 
@@ -65,6 +72,12 @@ class GaugeField(Field):
         """U ← exp(time · P) U."""
         _drift(self, momenta, time)
 
+    def moved(self, direction: Field, time: float) -> "GaugeField":
+        """A copy, after that drift."""
+        links = self.copy()
+        links.drift(direction, time)
+        return links
+
     def unitarise(self) -> None:
         """Remove the rounding errors that have led the links out of SU(3)."""
         _unitarise(self)
@@ -84,6 +97,12 @@ class GaugeField(Field):
 def _drift(links: Site[ColourMatrix], momenta: Site[Algebra], time: Real) -> None:
     for mu in loop(4):
         links[mu] = exponential(momenta[mu] * time) @ links[mu]
+
+
+@kernel
+def _commutator(out: Site[Algebra], a: Site[Algebra], b: Site[Algebra]) -> None:
+    for mu in loop(4):
+        out[mu] = Algebra.project(a[mu].matrix() @ b[mu].matrix()) * 2.0  # as (AB)† = BA
 
 
 @kernel

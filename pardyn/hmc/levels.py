@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pardyn._errors import InputError, require_count
+from pardyn._errors import InputError
 from pardyn.actions.quarks import Part, Quarks, Selection
 from pardyn.actions.term import Term
-from pardyn.hmc.integrator import SCHEMES
+from pardyn.markov.integrator import Integrator, Scheme, integrator_of
 
 Force = Term | Quarks | Selection
 
@@ -16,22 +16,36 @@ class Level:
     """One timescale: the `forces` that act on it, in `steps` of `scheme` for each drift of the level above."""
 
     forces: Sequence[Force]
-    scheme: str = "omelyan"
+    scheme: str | Scheme = "omelyan"
     steps: int = 1
 
     def __post_init__(self) -> None:
-        if self.scheme not in SCHEMES:
-            raise InputError(f"scheme: {self.scheme!r} is unknown. Use one of: {', '.join(SCHEMES)}.")
-        require_count("steps", self.steps, 1)
+        integrator([self])
         for force in self.forces:
             if not isinstance(force, Force):
                 raise InputError(f"forces: a {type(force).__name__} is no force. Give a GaugeAction, or Quarks.")
 
+    def groups(self) -> dict[str, Term | Selection]:
+        """Its forces in the smallest pieces that a level can hold, by the names that a run file has for them."""
+        found = dict[str, Term | Selection]()
+        for force in (force.select("") if isinstance(force, Quarks) else force for force in self.forces):
+            if isinstance(force, Selection):
+                found |= {force.quarks.name + selector: piece for selector, piece in force.pieces().items()}
+            else:
+                found[force.name] = force
+        return found
+
     def parts(self) -> list[Part]:
-        selections = (force.select("") if isinstance(force, Quarks) else force for force in self.forces)
-        return [
-            part for force in selections for part in (force.parts if isinstance(force, Selection) else [Part(force)])
-        ]
+        return [part for force in self.forces for part in parts_of(force)]
+
+
+def parts_of(force: Force) -> list[Part]:
+    selection = force.select("") if isinstance(force, Quarks) else force
+    return selection.parts if isinstance(selection, Selection) else [Part(selection)]
+
+
+def integrator(levels: Sequence[Level]) -> Integrator:
+    return integrator_of([(level.scheme, level.steps) for level in levels])
 
 
 def terms_of(levels: Sequence[Level], expected: Sequence[Force] = ()) -> list[Term]:

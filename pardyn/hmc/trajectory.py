@@ -46,15 +46,8 @@ class Ledger:
 
     def add_force(self, part: Part, force: Field, links: GaugeField, weight: float) -> None:
         term, tally = part.term, self._tallies[part.name]
-
-        def add(force: Field, weight: float) -> None:
-            if isinstance(term, Rational):
-                term.add_force(force, links, weight, part.poles)
-            else:
-                term.add_force(force, links, weight)
-
         before = term.iterations
-        self.charge(term, lambda _: tally.add(force, weight, add), links)
+        self.charge(term, lambda _: tally.add(force, weight, lambda to, by: part.add_force(to, links, by)), links)
         tally.iterations += term.iterations - before
 
     @property

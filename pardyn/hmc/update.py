@@ -1,35 +1,27 @@
 """Generalised hybrid Monte Carlo for H = ½⟨P,P⟩ + Σ S."""
 
 from collections.abc import Sequence
-from math import cos, exp, fsum, isfinite, pi, sin
+from functools import partial
+from math import inf, isfinite
 from typing import Any
 
-from pardyn._errors import InputError, RunError, require_between
+from pardyn._errors import RunError
 from pardyn.actions.rational import Rational
 from pardyn.gauge.links import GaugeField, algebra_space
-from pardyn.hmc.integrator import SCHEMES, Drift, Kick, schedule
-from pardyn.hmc.levels import Level, terms_of
+from pardyn.hmc.levels import Level, integrator, terms_of
 from pardyn.hmc.trajectory import Ledger, Trajectory
 from pardyn.lattice.field import Field
 from pardyn.lattice.noise import Noise
-
-FULL_REFRESH = pi / 2
-ACCEPTANCE = {
-    "metropolis": lambda delta_h: exp(-max(delta_h, 0.0)),
-    "barker": lambda delta_h: 1 / (1 + exp(min(delta_h, 700.0))),
-}
+from pardyn.markov.hybrid import FULL_REFRESH, Hybrid, integrate
+from pardyn.markov.integrator import with_steps
 
 
 def draw_momenta(links: GaugeField, noise: Noise) -> Field:
     return noise.for_("momenta").gaussian(algebra_space(links.lattice), variance=1.0)
 
 
-class HMC:
-    """The update with integrator `levels` (outermost first), trajectories of time `length`, and random `seed`.
-
-    Each length is drawn uniformly within length · (1 ± `length_jitter`). A `refresh_angle` θ below π/2 keeps part of
-    the momenta: P ← P cos θ + ξ sin θ. `acceptance` is "metropolis", min(1, e^(−δH)), or "barker", 1/(1 + e^δH).
-    """
+class HMC(Hybrid[GaugeField, Field]):
+    """The update with integrator `levels` (outermost first), trajectories of time `length`, and random `seed`."""
 
     def __init__(
         self,
@@ -41,15 +33,9 @@ class HMC:
         refresh_angle: float = FULL_REFRESH,
         acceptance: str = "metropolis",
     ) -> None:
-        if acceptance not in ACCEPTANCE:
-            raise InputError(f"acceptance: {acceptance!r} is unknown. Use one of: {', '.join(ACCEPTANCE)}.")
-        self.levels, self.terms = list(levels), terms_of(levels)
-        self.length, self.seed, self.acceptance = require_between("length", length, 0), Noise(seed, 0).seed, acceptance
-        self.length_jitter = length_jitter and require_between("length_jitter", length_jitter, 0, 1)
-        self.refresh_angle = min(require_between("refresh_angle", refresh_angle, 0, 1.6), FULL_REFRESH)
-        self.keeps_momenta = self.refresh_angle < FULL_REFRESH
+        super().__init__(integrator(levels), length, length_jitter, refresh_angle, acceptance)
+        self.levels, self.terms, self.seed = list(levels), terms_of(levels), Noise(seed, 0).seed
         self.spectra = list(dict.fromkeys(s for term in self.terms if isinstance(term, Rational) for s in term.spectra))
-        self.momenta: Field | None = None  # carried between trajectories, under partial refresh only
         self._parts = [level.parts() for level in levels]
 
     def update(
@@ -62,37 +48,19 @@ class HMC:
         test: far from equilibrium δH grows with the volume, and nothing else would ever be accepted.
         """
         noise, ledger = Noise(self.seed, trajectory), Ledger(self.terms)
-        start = self._refreshed_momenta(links, noise)
-        before = [start.norm2() / 2, *self._heatbaths(links, noise, thermalising or warm_up, ledger)]
-        proposal, momenta = links.copy(), start.copy() if self.keeps_momenta else start
-        length = self.length * (1 + self.length_jitter * (2 * noise.for_("length").uniform() - 1))
-        self.integrate(proposal, momenta, length, ledger)
-        after = [momenta.norm2() / 2, *(ledger.charge(term, term.value, proposal) for term in self.terms)]
-        if not isfinite(sum(after) - sum(before)):
-            raise RunError("the energy is NaN or infinite: the molecular dynamics has blown up. Use more steps.")
-
-        # Exact sums and shared random numbers: every rank comes to the same decision.
-        delta_h = fsum([*after, *(-energy for energy in before)])
-        passed = noise.for_("accept").uniform() < ACCEPTANCE[self.acceptance](delta_h)
-        forced = not passed and warm_up and delta_h < links.lattice.volume
-        if passed or forced:
-            links.assign(proposal)
+        outcome = self.cycle(
+            links,
+            draw_momenta(links, noise),
+            self.heatbaths(links, noise, thermalising or warm_up, ledger),
+            partial(self.evolve, ledger=ledger),
+            lambda purpose: noise.for_(purpose).uniform(),
+            keep_below=links.lattice.volume if warm_up else -inf,
+        )
+        if outcome.accepted:
             links.unitarise()
-        if self.keeps_momenta:
-            if not (passed or forced):
-                momenta.assign(start, -1.0)  # the flip, without which partial refresh samples the wrong distribution
-            self.momenta = momenta
-        rows = ledger.rows(), self._spectra_rows(), ledger.costs()
-        return Trajectory(passed or forced, delta_h, forced, ledger.iterations, *rows)
+        return Trajectory(*outcome, ledger.iterations, ledger.rows(), self._spectra_rows(), ledger.costs())
 
-    def _refreshed_momenta(self, links: GaugeField, noise: Noise) -> Field:
-        momenta = draw_momenta(links, noise)
-        if self.momenta and self.keeps_momenta:
-            momenta.assign(momenta, sin(self.refresh_angle))
-            momenta.add(self.momenta, cos(self.refresh_angle))
-        return momenta
-
-    def _heatbaths(self, links: GaugeField, noise: Noise, adapting: bool, ledger: Ledger) -> list[float]:
+    def heatbaths(self, links: GaugeField, noise: Noise, adapting: bool, ledger: Ledger) -> list[float]:
         """Each term's S. The ranges may then adapt to the eigenvalues that turned up, before any force is taken."""
         for spectrum in self.spectra:
             spectrum.begin()
@@ -109,23 +77,32 @@ class HMC:
         ]
 
     def integrate(
-        self, links: GaugeField, momenta: Field, length: float | None = None, ledger: Ledger | None = None
+        self,
+        links: GaugeField,
+        momenta: Field,
+        length: float | None = None,
+        ledger: Ledger | None = None,
+        steps: int | None = None,
     ) -> None:
         """Move links and momenta along one trajectory."""
         ledger = ledger or Ledger(self.terms)
-        for move in schedule([(SCHEMES[level.scheme], level.steps) for level in self.levels], length or self.length):
-            if isinstance(move, Drift):
-                links.drift(momenta, move.time)
-            else:
-                self._kick(links, momenta, move, ledger)
 
-    def _kick(self, links: GaugeField, momenta: Field, kick: Kick, ledger: Ledger) -> None:
-        parts = self._parts[kick.level]
-        if kick.displacement:
-            force = Field.zero(momenta.space)
-            for part in parts:
-                ledger.add_force(part, force, links, 1.0)
-            links = links.copy()
-            links.drift(force, -kick.displacement)
-        for part in parts:
-            ledger.add_force(part, momenta, links, -kick.time)
+        def add_force(level: int, force: Field, links: GaugeField, weight: float) -> None:
+            for part in self._parts[level]:
+                ledger.add_force(part, force, links, weight)
+
+        integrate(
+            with_steps(self.integrator, steps) if steps else self.integrator,
+            length or self.length,
+            links,
+            momenta,
+            add_force,
+        )
+
+    def evolve(self, links: GaugeField, momenta: Field, length: float, ledger: Ledger) -> list[float]:
+        """`integrate`, and return each term's S at the end."""
+        self.integrate(links, momenta, length, ledger)
+        actions = [ledger.charge(term, term.value, links) for term in self.terms]
+        if not isfinite(sum(actions) + momenta.norm2()):
+            raise RunError("the energy is NaN or infinite: the molecular dynamics has blown up. Use more steps.")
+        return actions

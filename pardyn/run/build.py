@@ -39,20 +39,31 @@ def build_fermion(table: FermionTable) -> Fermion:
     return Wilson(mass=table.mass, kappa=table.kappa, csw=table.csw or 0.0, boundary=table.boundary)
 
 
+def build_accuracy(hmc: HmcTable) -> Accuracy:
+    return Accuracy(**{field.name: getattr(hmc, field.name) for field in fields(Accuracy)})
+
+
+def build_quarks(table: FermionTable, accuracy: Accuracy) -> Quarks:
+    return Quarks(
+        build_fermion(table),
+        table.name,
+        table.flavours,
+        hasenbusch=table.hasenbusch or [mass_of(kappa) for kappa in table.hasenbusch_kappa or []],
+        pseudofermions=table.pseudofermions,
+        spectral_range=table.spectral_range,
+        accuracy=accuracy,
+        constraint=table.constraint,
+    )
+
+
+def build_gauge(run: RunFile) -> GaugeAction:
+    return GaugeAction(run.gauge.beta, c1=run.gauge.c1)
+
+
 def _quarks(run: RunFile) -> Iterator[Quarks]:
-    accuracy = Accuracy(**{field.name: getattr(run.hmc, field.name) for field in fields(Accuracy)})
     for number, table in enumerate(run.fermion):
         with _in_table(f"fermion[{number}]"):
-            quarks = Quarks(
-                build_fermion(table),
-                table.name,
-                table.flavours,
-                hasenbusch=table.hasenbusch or [mass_of(kappa) for kappa in table.hasenbusch_kappa or []],
-                pseudofermions=table.pseudofermions,
-                spectral_range=table.spectral_range,
-                accuracy=accuracy,
-                constraint=table.constraint,
-            )
+            quarks = build_quarks(table, build_accuracy(run.hmc))
         yield quarks
 
 
@@ -68,13 +79,20 @@ def _force(text: str, gauge: GaugeAction, quarks: list[Quarks]) -> Force:
 
 
 def build_update(run: RunFile) -> HMC | RAlgorithm:
-    hmc, gauge, quarks = run.hmc, GaugeAction(run.gauge.beta, c1=run.gauge.c1), list(_quarks(run))
-    if hmc.algorithm == "r":
-        return RAlgorithm([gauge, *quarks], hmc.steps, length=hmc.length, seed=hmc.seed)
+    if run.hmc.algorithm == "r":
+        return RAlgorithm([build_gauge(run), *_quarks(run)], run.hmc.steps, length=run.hmc.length, seed=run.hmc.seed)
+    return build_hmc(run)
+
+
+def build_hmc(run: RunFile, **settings: object) -> HMC:
+    """`settings` replace keys of [hmc]."""
+    run = run.model_copy(update={"hmc": run.hmc.model_copy(update=settings)})
+    hmc, gauge, quarks = run.hmc, build_gauge(run), list(_quarks(run))
     levels = []
     for number, level in enumerate(run.levels):
         with _in_table(f"hmc.level[{number}]"):
-            levels.append(Level([_force(text, gauge, quarks) for text in level.forces], level.scheme, level.steps))
+            forces = [_force(text, gauge, quarks) for text in level.forces]
+            levels.append(Level(forces, level.coefficients(), level.steps))
     with _in_table("hmc.level"):
         terms_of(levels, expected=[gauge, *quarks])
     options = {key: getattr(hmc, key) for key in ("length", "seed", "length_jitter", "refresh_angle", "acceptance")}

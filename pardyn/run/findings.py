@@ -1,16 +1,16 @@
 """What looks wrong in a run, in words. `docs/report.md` gives the rules."""
 
 from collections.abc import Iterator
-from math import erfc, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from pardyn.markov.autocorrelation import FEWEST, Reals, estimate
+from pardyn.markov.acceptance import mean_acceptance
+from pardyn.markov.autocorrelation import FEWEST, TIMES_TAU, Reals, gamma_method
 from pardyn.run.series import Analysis, Series
 
 _DRIFT, _ENERGY = 4.0, 3.0  # in standard deviations
-_TIMES_TAU = 50
 _FEWEST_FOR_DRIFT, _FEWEST_CHARGES, _FEWEST_CHANGES = 20, 10, 3
 _LOW_ACCEPTANCE = 0.5
 
@@ -22,7 +22,7 @@ class Finding(NamedTuple):
 
 def predicted_acceptance(delta_h: Reals) -> float:
     """erfc √(Var δH/8), for the Metropolis test."""
-    return erfc(sqrt(float(np.var(np.clip(delta_h, -1e6, 1e6))) / 8))
+    return mean_acceptance(float(np.var(np.clip(delta_h, -1e6, 1e6))))
 
 
 def findings(analysis: Analysis) -> Iterator[Finding]:
@@ -46,7 +46,7 @@ def findings(analysis: Analysis) -> Iterator[Finding]:
 def _drift(name: str, series: Series) -> Iterator[Finding]:
     """The last half says how large the fluctuations of a mean may be, and beginnings of several lengths are tried."""
     count = len(series.values)
-    if count < _FEWEST_FOR_DRIFT or not (late := estimate(series.values[count // 2 :])).error:
+    if count < _FEWEST_FOR_DRIFT or not (late := gamma_method(series.values[count // 2 :])).error:
         return
     for early in (count // 2, count // 5, count // 20):
         if early:
@@ -64,11 +64,11 @@ def _drift(name: str, series: Series) -> Iterator[Finding]:
 def _shortness(name: str, series: Series) -> Iterator[Finding]:
     if len(series.values) < FEWEST:
         yield Finding("too-short", f"Too short: {name} has too few values for an error. Run more trajectories.")
-    elif (length := len(series.values) * series.spacing) < _TIMES_TAU * (tau := series.average().tau_int or 0):
+    elif (length := len(series.values) * series.spacing) < TIMES_TAU * (tau := series.average().tau_int or 0):
         yield Finding(
             "too-short",
             f"Too short for its tau_int: {name} has tau_int = {tau:.1f} or more over {length:.0f} trajectories, so its "
-            f"error may be too small. Run at least {_TIMES_TAU * tau:.0f} after thermalisation.",
+            f"error may be too small. Run at least {TIMES_TAU * tau:.0f} after thermalisation.",
         )
 
 

@@ -50,7 +50,7 @@ def plan(run: RunFile, grid: Grid, threads: int, done: int) -> Record:
         "memory_per_rank": memory_per_rank(run, grid),
         "gauge": run.gauge.model_dump(exclude_none=True),
         "fermions": [fermion.model_dump(exclude_none=True) for fermion in run.fermion],
-        "levels": [level.model_dump() for level in run.levels],
+        "levels": [level.model_dump(exclude_none=True) for level in run.levels],
         "algorithm": run.hmc.algorithm,
         "exact": run.hmc.algorithm != "r",
         "steps": run.levels[0].steps if run.levels else run.hmc.steps,

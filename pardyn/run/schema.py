@@ -12,8 +12,9 @@ from pardyn.actions.accuracy import Accuracy
 from pardyn.actions.gauge import C1
 from pardyn.dirac.chiral import MOST_MODES, Chiral, DomainWall, Overlap
 from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, check_boundary
-from pardyn.hmc.update import FULL_REFRESH
 from pardyn.lattice.grid import check_shape
+from pardyn.markov.hybrid import FULL_REFRESH
+from pardyn.markov.integrator import SCHEMES, Scheme
 from pardyn.measure import chirality, condensate, pion, scales
 from pardyn.run.table import Choice, KeyProblem, Table, Whole
 
@@ -142,9 +143,39 @@ class FermionTable(Table):
 
 
 class LevelTable(Table):
-    scheme: Choice[Literal["leapfrog", "omelyan", "omelyan4", "force-gradient"]] = "omelyan"
+    scheme: Choice[Literal["leapfrog", "omelyan", "omelyan4", "force-gradient", "custom"]] = "omelyan"
+    lambda_: float | None = Field(default=None, alias="lambda", ge=0, le=0.5)
+    kicks: list[float] | None = None
+    drifts: list[float] | None = None
+    gradient: float | None = None
     steps: PositiveCount = 1
     forces: list[str]
+
+    @model_validator(mode="after")
+    def _check_scheme(self) -> Self:
+        if "scheme" not in self.model_fields_set and (self.kicks or self.drifts):
+            self.scheme = "custom"
+        owners = {"lambda_": "omelyan", "kicks": "custom", "drifts": "custom", "gradient": "custom"}
+        for key, owner in owners.items():
+            if getattr(self, key) is not None and self.scheme != owner:
+                raise KeyProblem(key.rstrip("_"), f'has no part in {self.scheme}. Remove it, or use scheme = "{owner}"')
+        try:
+            self.coefficients()
+        except InputError as error:
+            raise KeyProblem(*str(error).split(": ", 1)) from None
+        return self
+
+    def coefficients(self) -> Scheme:
+        if self.scheme == "custom":
+            return Scheme(self.kicks or [], self.drifts or [], self.gradient or 0)
+        return Scheme.named(self.scheme) if self.lambda_ is None else Scheme.omelyan(self.lambda_)
+
+    @classmethod
+    def of(cls, forces: list[str], scheme: Scheme, steps: int) -> Self:
+        """For a scheme that has a name, or is Omelyan's with another λ."""
+        name = next((name for name, known in SCHEMES.items() if known == scheme), None)
+        keys = {"scheme": name or "omelyan", "lambda": None if name else scheme.kicks[0]}
+        return cls.model_validate(keys | {"steps": steps, "forces": forces})
 
 
 class HmcTable(Table):

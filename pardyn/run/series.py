@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pardyn._errors import InputError
-from pardyn.markov.autocorrelation import Estimate, Reals, estimate, linearised
+from pardyn.markov.autocorrelation import Estimate, Reals, gamma_method, linearised
 from pardyn.measure.chirality import middle_times
 from pardyn.measure.condensate import BINDER_SOURCES, binder_cumulant, unbiased_powers
 from pardyn.measure.mesons import CHANNELS, effective_mass
@@ -45,7 +45,7 @@ class Series(NamedTuple):
 
     def average(self) -> Estimate:
         """With τ_int in trajectories, however far apart the measurements are."""
-        found = estimate(self.values)
+        found = gamma_method(self.values)
         return Estimate(found.mean, found.error, found.tau_int and found.tau_int * self.spacing)
 
     def averages(self) -> tuple[list[float | None], list[float | None]]:

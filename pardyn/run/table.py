@@ -32,7 +32,13 @@ class KeyProblem(ValueError):  # noqa: N818
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", strict=True, allow_inf_nan=False, defer_build=True, serialize_by_alias=True
+    )
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
 
     @classmethod
     def parse(cls, tables: dict[str, Any], source: str) -> Self:
@@ -105,12 +111,12 @@ def _homes(table: type[Table], key: str, prefix: str = "") -> list[str]:
     homes = []
     for name, field in table.model_fields.items():
         for inner in _tables_in(field.annotation):
-            homes += [prefix + name] * (key in inner.model_fields) + _homes(inner, key, f"{prefix}{name}.")
+            homes += [prefix + name] * (key in inner.known_keys()) + _homes(inner, key, f"{prefix}{name}.")
     return homes
 
 
 def _suggest(root: type[Table], place: tuple[int | str, ...]) -> str:
-    key, known = str(place[-1]), list((_table_at(root, place[:-1]) or root).model_fields)
+    key, known = str(place[-1]), (_table_at(root, place[:-1]) or root).known_keys()
     if homes := _homes(root, key):
         return f"It belongs in the table {' or '.join(homes)}"
     guess = "".join(f"Did you mean `{close}`? " for close in get_close_matches(key, known, n=1))

@@ -1,6 +1,7 @@
 """The ends of a positive operator's spectrum, from the tridiagonal matrix that a Krylov iteration builds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from math import sqrt
 
 import numpy as np
@@ -31,27 +32,38 @@ def spectrum_of_cg(alphas: Sequence[float], betas: Sequence[float]) -> Interval:
     return _ritz_ends(diagonal.tolist(), (np.sqrt(beta) / alpha)[:-1].tolist())[0]
 
 
-def lanczos(
-    operator: PositiveOperator, start: Field, accuracy: float, max_iterations: int = MAX_ITERATIONS
-) -> Interval:
-    """The lowest and highest eigenvalues, each to a relative `accuracy`, by
-
-        β_j v_(j+1) = (A − α_j) v_j − β_(j−1) v_(j−1)
-
-    A Ritz value is within β_j |s_j| of an eigenvalue, where s is its vector. The ends need no reorthogonalisation.
-    """
+def _recurrence(operator: PositiveOperator, start: Field) -> Iterator[tuple[list[float], list[float]]]:
+    """All α_j and β_j so far, of β_j v_(j+1) = (A − α_j) v_j − β_(j−1) v_(j−1). Its ends need no reorthogonalising."""
     previous, vector, beta = Field.zero(start.space), start.copy(), sqrt(start.norm2())
     alphas, betas = list[float](), list[float]()
-    for iteration in range(1, max_iterations + 1):
+    while beta:
         vector.assign(vector, 1 / beta)
         following, alpha = operator(vector)
         following.add(vector, -finite(alpha))
         following.add(previous, -beta)
         previous, vector, beta = vector, following, sqrt(following.norm2())
         alphas.append(alpha)
-        if iteration % _CHECK_EVERY == 0 or beta <= 1e-12 * alpha:
-            ends, lasts = _ritz_ends(alphas, betas)
-            if all(beta * last <= max(accuracy * end, 1e-12 * ends[1]) for end, last in zip(ends, lasts, strict=True)):
-                return ends
         betas.append(beta)
+        yield alphas, betas
+
+
+def lanczos(
+    operator: PositiveOperator, start: Field, accuracy: float, max_iterations: int = MAX_ITERATIONS
+) -> Interval:
+    """The lowest and highest eigenvalues, each to a relative `accuracy`.
+
+    A Ritz value is within β_j |s_j| of an eigenvalue, where s is its vector.
+    """
+    for alphas, betas in islice(_recurrence(operator, start), max_iterations):
+        if len(alphas) % _CHECK_EVERY == 0 or betas[-1] <= 1e-12 * alphas[-1]:
+            ends, lasts = _ritz_ends(alphas, betas[:-1])
+            errors = (betas[-1] * last for last in lasts)
+            if all(error <= max(accuracy * end, 1e-12 * ends[1]) for end, error in zip(ends, errors, strict=True)):
+                return ends
     raise RunError(f"Lanczos has not found the spectrum in {max_iterations} iterations. Check the fermion mass.")
+
+
+def highest_ritz_value(operator: PositiveOperator, start: Field, iterations: int) -> float:
+    """A lower bound on the highest eigenvalue of any symmetric operator, for when its products are dear."""
+    *_, (alphas, betas) = islice(_recurrence(operator, start), iterations)
+    return _ritz_ends(alphas, betas[:-1])[0][1]

@@ -18,7 +18,7 @@ from pardyn.solvers.lanczos import Interval, spectrum_of_cg
 _BATCH = 4
 # Single precision leaves true residuals near 10⁻⁷, which each shift must then improve on its own. That pays for a
 # digit or so; tighter solves would lose what the shifts share, and run in double precision.
-_TIGHTEST_IN_SINGLE = 1e-7
+TIGHTEST_IN_SINGLE = 1e-7
 _EXHAUSTED = {SINGLE: 1e-24, DOUBLE: 1e-200}  # squared residuals below which the Krylov space has nothing to add
 
 
@@ -82,7 +82,7 @@ def iterate_shifts(
     scale = sqrt(finite(source.norm2()))
     if scale == 0 or not shifts:
         return Solutions([Field.zero(source.space) for _ in shifts], [0] * len(shifts), [], [])
-    single = solver.precision == "mixed" and min(tolerances) >= _TIGHTEST_IN_SINGLE
+    single = solver.precision == "mixed" and min(tolerances) >= TIGHTEST_IN_SINGLE
     residuals = [Field.zero(source.space.in_precision(SINGLE if single else DOUBLE)) for _ in range(_BATCH)]
     residuals[-1].assign(source, 1 / scale)
     systems = [_Shifted(shift, tolerance, residuals) for shift, tolerance in zip(shifts, tolerances, strict=True)]

@@ -4,8 +4,8 @@ import pytest
 import pardyn
 from pardyn import HMC, Level
 from pardyn.gauge.links import algebra_space
-from pardyn.hmc.integrator import SCHEMES, Drift, Kick, schedule
 from pardyn.lattice.noise import Noise
+from pardyn.markov.integrator import SCHEMES, Drift, Kick, schedule
 
 ORDERS = {"leapfrog": 2, "omelyan": 2, "omelyan4": 4, "force-gradient": 4}
 NESTINGS = [
@@ -16,15 +16,6 @@ NESTINGS = [
     ["leapfrog", "omelyan", "leapfrog"],
     ["force-gradient", "force-gradient", "force-gradient"],
 ]
-
-
-@pytest.fixture(scope="module")
-def links():
-    links = pardyn.GaugeField.hot(pardyn.Lattice((4, 4, 4, 4)), seed=1)
-    hmc = HMC([Level([pardyn.GaugeAction(5.6)], "omelyan", 8)])
-    for trajectory in range(20):
-        hmc.update(links, trajectory, warm_up=True)
-    return links
 
 
 def nested(schemes, steps):

@@ -1,0 +1,159 @@
+"""`pardyn diagnose`: a verdict on each thing that an exact run relies on. `docs/diagnose.md` gives the rules."""
+
+from collections.abc import Sequence
+from itertools import pairwise, product
+from math import ceil, fsum, inf, isfinite, log2, sqrt
+from pathlib import Path
+
+from pardyn._errors import RunError
+from pardyn.gauge.links import GaugeField
+from pardyn.hmc.diagnostics import Reversal, divergence, energy_error, force_error, heatbath_error, reversal
+from pardyn.hmc.trajectory import Ledger
+from pardyn.hmc.update import draw_momenta
+from pardyn.io.storage import AnyPath
+from pardyn.lattice.noise import Noise
+from pardyn.lattice.world import world
+from pardyn.markov.shadow import shadow
+from pardyn.run.build import build_hmc
+from pardyn.run.equilibrium import Origin, Say, equilibrium
+from pardyn.run.records import Record
+from pardyn.run.run_file import Settings, read_run_file
+from pardyn.run.schema import RunFile
+from pardyn.solvers.cg import PRECISIONS
+
+# Each pair is where a warning begins, and where the check fails.
+_FORCE, _HEATBATH, _LINKS, _ENERGY = (1e-5, 1e-4), (1e-3, 1e-2), (1e-8, 1e-6), (1e-4, 1e-2)
+_TOLERANCES = (1e-4, 1e-6, 1e-8)
+_SCALING_SAMPLES, _ORDER_SLACK = 3, 0.7
+_RATIO, _MOST_STEP_SIZES, _LIAPUNOV_TIME = 2**0.5, 12, 2.0
+_VERDICTS = ("pass", "warning", "fail")
+_SPIKY = 30.0
+
+
+def _grade(value: float, limits: tuple[float, float]) -> int:
+    return sum(not value < limit for limit in limits)
+
+
+def _check(grade: int, texts: Sequence[str], rows: Sequence[Record], **extras: object) -> Record:
+    """`texts` are the finding, and then the advice for each grade but a pass. JSON has no infinity."""
+    rows = [{k: None if isinstance(v, float) and not isfinite(v) else v for k, v in row.items()} for row in rows]
+    text = " ".join([texts[0], *texts[1:][:grade][-1:]])
+    return {"verdict": _VERDICTS[grade], "text": text, **extras, "rows": rows}
+
+
+class _Examination:
+    def __init__(self, run: RunFile, links: GaugeField) -> None:
+        self._run, self._links, self._noise = run, links, Noise(run.hmc.seed, 0)
+        self._step = run.hmc.length / run.levels[0].steps
+        tight = dict.fromkeys(("force_tolerance", "action_tolerance", "force_approximation"), 1e-11)
+        self._tight = build_hmc(run, **tight, action_approximation=1e-12, chronological=0)
+        self._onset = inf
+
+    def forces(self) -> Record:
+        errors = {term.name: force_error(term, self._links, self._noise) for term in self._tight.terms}
+        error, term = max((error, term) for term, error in errors.items())
+        rows = [{"term": term, "error": error} for term, error in errors.items()]
+        finding = f"Forces differ from the derivatives of their actions by at most {error:.1e}, for {term}."
+        return _check(_grade(error, _FORCE), [finding, "Rounding may explain that.", "That force is wrong."], rows)
+
+    def heatbaths(self) -> Record:
+        errors = {term.name: heatbath_error(term, self._links, self._noise) for term in build_hmc(self._run).terms}
+        error, rows = fsum(errors.values()), [{"term": term, "error": error} for term, error in errors.items()]
+        advice = "That biases accept/reject: tighten action_tolerance and action_approximation."
+        return _check(_grade(error, _HEATBATH), [f"Actions differ from their heatbaths by {error:.1e}.", advice], rows)
+
+    def stability(self) -> Record:
+        """Step sizes in a geometric series: down to one that conserves energy well, then up to an unstable one."""
+        found, volume = dict[int, Record](), self._links.lattice.volume
+
+        def at(k: int) -> Record:
+            if k not in found:
+                step = self._step * _RATIO**k
+                half = max(3, ceil(_LIAPUNOV_TIME / 2 / step))
+                nu, delta_h = divergence(self._tight, self._links, self._noise, step, half)
+                found[k] = {"step": step, "liapunov": nu, "delta_h": delta_h}
+            return found[k]
+
+        lowest = next((k for k in range(-2, -_MOST_STEP_SIZES, -1) if abs(at(k)["delta_h"]) < volume / 50), -2)
+        rising, limit = map(at, range(lowest, _MOST_STEP_SIZES)), 2 * at(lowest)["liapunov"] + 0.5
+        unstable = (row for row in rising if not (abs(row["delta_h"]) < volume and row["liapunov"] < limit))
+        self._onset = next((row["step"] for row in unstable), inf)
+        onset = f"is unstable at {self._onset:.3g}" if isfinite(self._onset) else "stays stable at all that were tried"
+        grade = sum(self._onset < 1.01 * factor * self._step for factor in (_RATIO, 1))
+        finding = f"The outermost step is {self._step:.3g}, and the integrator {onset}."
+        advice = ["That is close: watch for spikes in dH.", "Use more steps, or `pardyn tune`."]
+        rows = [found[k] for k in sorted(found)]
+        return _check(
+            grade, [finding, *advice], rows, step=self._step, onset=self._onset if isfinite(self._onset) else None
+        )
+
+    def _reversal(self, **settings: object) -> Record:
+        hmc = self._run.hmc.model_copy(update=settings)
+        try:
+            found = reversal(build_hmc(self._run, **settings), self._links, self._noise)
+        except RunError:
+            found = Reversal(inf, inf)
+        return {"own": not settings, "tolerance": hmc.force_tolerance, "precision": hmc.precision, **found._asdict()}
+
+    def reversibility(self) -> Record:
+        own, others = self._reversal(), product(_TOLERANCES, PRECISIONS) if self._run.fermion else ()
+        rows = [own, *(self._reversal(force_tolerance=tolerance, precision=bits) for tolerance, bits in others)]
+        finding = "There and back, the links return to {links:.1e} and H to {delta_h:.1e}.".format(**own)
+        advice = "Detailed balance suffers: tighten force_tolerance, use chronological = 0, or take more steps."
+        return _check(max(_grade(own["links"], _LINKS), _grade(own["delta_h"], _ENERGY)), [finding, advice], rows)
+
+    def scaling(self) -> Record:
+        order, longest, rows = shadow(self._tight.integrator).order, min(self._step, self._onset / 4), []
+        for steps in (2, 4, 8):
+            noises = (Noise(self._run.hmc.seed, sample) for sample in range(_SCALING_SAMPLES))
+            errors = [energy_error(self._tight, self._links, noise, 2 * longest / steps, steps) for noise in noises]
+            rows.append({"step": 2 * longest / steps, "delta_h": sqrt(fsum(e * e for e in errors) / len(errors))})
+        coarse, fine = (row["delta_h"] for row in rows[1:])
+        if fine < 1e-9 * self._links.lattice.volume**0.5:
+            return _check(0, ["dH falls to the level of rounding."], rows, order=order, exponent=None)
+        exponent = log2(coarse / fine) if isfinite(coarse + fine) else 0.0
+        finding = f"dH falls as the power {exponent:.2f} of the step, for an integrator of order {order}."
+        grade = sum(exponent < least for least in (order - _ORDER_SLACK, 2 - _ORDER_SLACK))
+        advice = ["Higher orders may still matter at these steps.", "Some force does not belong to the action."]
+        return _check(grade, [finding, *advice], rows, order=order, exponent=exponent)
+
+    def norms(self) -> Record:
+        hmc = build_hmc(self._run)
+        ledger, force = Ledger(hmc.terms), draw_momenta(self._links, self._noise)
+        hmc.heatbaths(self._links, self._noise, False, ledger)
+        for part in (part for level in hmc.levels for part in level.parts()):
+            ledger.add_force(part, force, self._links, 1.0)
+        rows = ledger.rows()
+        whole = {row["force"]: row for row in rows if row["pole"] is None}
+        strongest = [max((whole[part.name]["l2"] for part in level.parts()), default=0.0) for level in hmc.levels]
+        top = max(whole.values(), key=lambda row: row["l2"])
+        texts = [
+            "The strongest force is {force}: {l2:.3g} on a link in the mean, and {linf:.3g} at most.".format(**top)
+        ]
+        if any(outer > 2 * inner for outer, inner in pairwise(strongest)):
+            texts.append("A level has a much stronger force than the one inside it: see what `pardyn tune` suggests.")
+        elif spiky := [name for name, row in whole.items() if row["linf"] > _SPIKY * row["l2"]]:
+            texts.append(
+                f"The force of {spiky[0]} has a spike: Hasenbusch masses or more pseudofermions would tame it."
+            )
+        return _check(len(texts) - 1, texts, rows)
+
+
+def diagnose(
+    run_file: AnyPath,
+    settings: Settings | None = None,
+    *,
+    source: AnyPath | None = None,
+    thermalisation: int | None = None,
+    ranks: Sequence[int] | None = None,
+    threads: int | None = None,
+    progress: Say | None = None,
+) -> Record:
+    """What `pardyn diagnose --json` prints."""
+    origin = Origin(None if source is None else Path(source), thermalisation, ranks, threads)
+    say = progress if progress and world().rank == 0 else lambda _: None
+    examination, checks = _Examination(*equilibrium(read_run_file(Path(run_file), settings or {}), origin, say)), {}
+    for name in ("forces", "heatbaths", "stability", "reversibility", "scaling", "norms"):
+        say(f"checking {name}")
+        checks[name] = getattr(examination, name)()
+    return {"passed": all(check["verdict"] != "fail" for check in checks.values()), "checks": checks}

@@ -1,0 +1,242 @@
+"""`pardyn tune`: the same physics, with the algorithm settings of least cost for each accepted trajectory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import ceil, inf, sqrt
+from pathlib import Path
+from statistics import fmean, median
+from time import perf_counter
+from typing import NamedTuple
+
+from pardyn._errors import RunError, require_count
+from pardyn.actions.accuracy import Accuracy
+from pardyn.dirac.wilson import mass_of
+from pardyn.gauge.links import GaugeField
+from pardyn.hmc.brackets import Brackets
+from pardyn.hmc.forces import force_of, highest_frequency, refresh
+from pardyn.hmc.levels import Force
+from pardyn.hmc.planner import Costs, Partition, Plan, Planner
+from pardyn.hmc.probe import FEWEST_SAMPLES, SAMPLES, Probe
+from pardyn.io.storage import AnyPath, write_text
+from pardyn.lattice.field import Field
+from pardyn.lattice.noise import Noise
+from pardyn.lattice.world import world
+from pardyn.markov.integrator import SCHEMES, Integrator, with_steps
+from pardyn.run import cost
+from pardyn.run.build import build_accuracy, build_gauge, build_hmc, build_quarks
+from pardyn.run.equilibrium import Origin, Say, equilibrium
+from pardyn.run.records import Record
+from pardyn.run.run_file import Settings, read_run_file
+from pardyn.run.schema import GAUGE, LevelTable, RunFile
+from pardyn.run.splitting import Scale, Splitter, Splitting
+from pardyn.run.tuned_file import check_output, tuned_text
+
+_TOLERANCES = (1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
+_SOLVER_VARIANCE = 0.02  # that the forces' errors may add to Var δH
+_SNAPSHOTS, _TRIALS, _ROUNDS = 3, 12, 8
+_SURPRISE, _SPIKE = 2.5, 5.0  # in a trial: ⟨δH²⟩ over its prediction, and a single δH
+
+
+class Choice(NamedTuple):
+    splittings: Sequence[Splitting]
+    planner: Planner
+    plan: Plan
+
+
+class Tuner:
+    """The steps of tuning, which carry `links` along one chain."""
+
+    def __init__(self, run: RunFile, links: GaugeField, say: Say) -> None:
+        self._run, self._links, self._say, self._seed = run, links, say, run.hmc.seed
+        hmc, self._gauge = build_hmc(run), build_gauge(run)
+        self.partition: Partition = tuple(tuple(level.groups()) for level in hmc.levels)
+        self.integrator, names = hmc.integrator, [name for level in self.partition for name in level]
+        self._given = [
+            Splitting(
+                tuple(table.hasenbusch or map(mass_of, table.hasenbusch_kappa or [])),
+                table.pseudofermions,
+                _pole_groups(table.name, names),
+            )
+            for table in run.fermion
+        ]
+        self._given_accuracy = replace(build_accuracy(run.hmc), chronological=0)
+        self.accuracy = self._loosest(keep_poles=any(splitting.selectors for splitting in self._given))
+        self._snapshots = list[GaugeField]()
+
+    def _loosest(self, keep_poles: bool) -> Accuracy:
+        """An error e of the force adds at most τ²⟨e,e⟩ to Var δH. A user's groups of poles fix the approximation."""
+
+        def accuracy(tolerance: float) -> Accuracy:
+            error = self._given_accuracy.force_approximation if keep_poles else tolerance
+            return replace(self._given_accuracy, force_tolerance=tolerance, force_approximation=error)
+
+        def forces(tolerance: float) -> list[Field]:
+            quarks = [build_quarks(table, accuracy(tolerance)) for table in self._run.fermion]
+            refresh(quarks, self._links, Noise(self._seed, 0))
+            return [force_of(force, self._links) for force in quarks]
+
+        for tolerance in _TOLERANCES:
+            pairs = zip(forces(tolerance), forces(tolerance / 100), strict=True)
+            error = sum(Field.combination([1.0, -1.0], pair).norm2() for pair in pairs)
+            if error * self._run.hmc.length**2 < _SOLVER_VARIANCE:
+                break
+        return accuracy(tolerance)
+
+    def _probe(self, splittings: Sequence[Splitting], stream: int) -> Probe:
+        forces: list[Force] = [self._gauge]
+        for table, splitting in zip(self._run.fermion, splittings, strict=True):
+            forces += splitting.groups(table, self.accuracy).values()
+        return Probe(forces, self._links, self._run.hmc.length, self._seed, after=stream << 32)
+
+    def _frequencies(self, probe: Probe) -> dict[str, float]:
+        found = dict.fromkeys(probe.groups, 0.0)
+        for number, links in enumerate(self._snapshots[1:]):
+            refresh(probe.groups.values(), links, noise := Noise(self._seed, number))
+            found = {name: max(found[name], highest_frequency(f, links, noise)) for name, f in probe.groups.items()}
+        return found
+
+    def _planner(
+        self, brackets: Brackets, frequencies: Mapping[str, float], profiles: Sequence[cost.Profile]
+    ) -> Planner:
+        forces = {GAUGE: cost.gauge_force(self._run.gauge)} | {n: c for p in profiles for n, c in p.costs.items()}
+        costs = Costs(forces, cost.DRIFT, sum(p.fixed for p in profiles) + 2 * forces[GAUGE])
+        return Planner(brackets, costs, frequencies, self._run.hmc.acceptance, self._run.hmc.length_jitter)
+
+    def _splitters(self, accuracy: Accuracy) -> list[Splitter]:
+        return [Splitter(table, accuracy, self._snapshots, self._seed) for table in self._run.fermion]
+
+    def choose(self, samples: int) -> tuple[Plan, Choice]:
+        """The given settings' prediction, and the best choice."""
+        self._say("measuring Poisson brackets")
+        probe, first = self._probe(self._given, stream=1), max(samples // 3, FEWEST_SAMPLES)
+        for k in range(_SNAPSHOTS):
+            brackets = probe.sample((first + k) // _SNAPSHOTS)
+            self._snapshots.append(self._links.copy())
+        splitters, frequencies = self._splitters(self.accuracy), self._frequencies(probe)
+        profiles = _profiles(splitters, self._given)
+        splittings = self._split(splitters, self._planner(brackets, frequencies, profiles), frequencies)
+        if splittings == self._given:
+            brackets = probe.sample(samples - first)
+        choices = [_planned(self._given, self._planner(brackets, frequencies, profiles))]
+        if splittings != self._given:
+            self._say("measuring Poisson brackets of the new terms")
+            probe = self._probe(splittings, stream=2)
+            planner = self._planner(probe.sample(samples), self._frequencies(probe), _profiles(splitters, splittings))
+            choices.append(_planned(splittings, planner))
+        given = self._planner(brackets, frequencies, _profiles(self._splitters(self._given_accuracy), self._given))
+        return given.predict(self.partition, self.integrator), min(choices, key=lambda choice: choice.plan.price)
+
+    def _split(
+        self, splitters: Sequence[Splitter], planner: Planner, frequencies: Mapping[str, float]
+    ) -> list[Splitting]:
+        """One fermion after another, the costliest first. The brackets so far set the scale of δH."""
+        chosen, length = list(self._given), self._run.hmc.length
+        if not splitters:
+            return chosen
+        self._say("trying Hasenbusch masses, roots and groups of poles")
+        profiles, steps = _profiles(splitters, chosen), ceil(length * max(frequencies.values()))
+        stiffness = {name: value for profile in profiles for name, value in profile.stiffness.items()}
+        plain = planner.predict((tuple(stiffness), (GAUGE,)), ((SCHEMES["omelyan"], steps), (SCHEMES["omelyan4"], 4)))
+        variance = plain.variance / (length / steps) ** 4 / (sum(stiffness.values()) or 1.0)
+        curvature = max(frequencies[name] ** 2 / sqrt(value or 1.0) for name, value in stiffness.items())
+        rest = 6 * length * frequencies[GAUGE] * (cost.gauge_force(self._run.gauge) + cost.DRIFT)
+        scale = Scale(variance, curvature, min(length, 2 / max(frequencies[GAUGE], 1.0)), length, rest)
+        for k in sorted(range(len(chosen)), key=lambda k: -sum(profiles[k].costs.values())):
+            others = _profiles(splitters, chosen)
+            chosen[k] = splitters[k].best(chosen[k], others[:k] + others[k + 1 :], scale)
+        return chosen
+
+    def applied(self, run: RunFile, splittings: Sequence[Splitting], plan: Plan) -> RunFile:
+        tables = [splitting.applied_to(table) for table, splitting in zip(run.fermion, splittings, strict=True)]
+        settings = {"level": _levels(plan.partition, plan.integrator)}
+        if run.fermion:
+            settings |= {
+                key: getattr(self.accuracy, key) for key in ("force_tolerance", "force_approximation", "chronological")
+            }
+        return run.model_copy(update={"fermion": tables, "hmc": run.hmc.model_copy(update=settings)})
+
+    def confirm(self, choice: Choice) -> tuple[Plan, Record]:
+        """Real trajectories, with more steps for as long as δH is far larger than predicted."""
+        plan, expected = choice.plan, max(choice.plan.variance, 0.2)
+        for round_ in range(_ROUNDS):
+            self._say(f"trying {plan.integrator[0][1]} outer step(s)")
+            if trial := self._trial(self.applied(self._run, choice.splittings, plan), 3 + round_, _SURPRISE * expected):
+                return plan, trial
+            plan = choice.planner.predict(
+                plan.partition, with_steps(plan.integrator, ceil(1.15 * plan.integrator[0][1]))
+            )
+        raise RunError("dH stays far above its prediction. Thermalise for longer, and check with `pardyn diagnose`.")
+
+    def _trial(self, run: RunFile, stream: int, largest: float) -> Record | None:
+        hmc, rows = build_hmc(run), []
+        for number in range(_TRIALS):
+            started = perf_counter()
+            try:
+                result = hmc.update(self._links, (stream << 32) + number, thermalising=True)
+            except RunError:
+                return None
+            if abs(result.delta_h) > _SPIKE:
+                return None
+            rows.append((result.delta_h**2, result.accepted, perf_counter() - started))
+        squares, accepted, seconds = zip(*rows, strict=True)
+        found = {"trajectories": _TRIALS, "accepted": sum(accepted), "delta_h_rms": sqrt(fmean(squares))}
+        return found | {"seconds": world().broadcast(median(seconds))} if fmean(squares) < largest else None
+
+
+def _pole_groups(fermion: str, forces: Sequence[str]) -> tuple[str, ...]:
+    """The selectors of a fermion's forces, if they split any poles."""
+    own = tuple(name[len(fermion) :] for name in forces if name.replace("[", ":").split(":")[0] == fermion)
+    return own if "[" in "".join(own) else ()
+
+
+def _profiles(splitters: Sequence[Splitter], splittings: Sequence[Splitting]) -> list[cost.Profile]:
+    return [splitter.profile(splitting) for splitter, splitting in zip(splitters, splittings, strict=True)]
+
+
+def _planned(splittings: Sequence[Splitting], planner: Planner) -> Choice:
+    return Choice(splittings, planner, world().on_root(planner.best))
+
+
+def _levels(partition: Partition, integrator: Integrator) -> list[LevelTable]:
+    return [LevelTable.of(list(names), *level) for names, level in zip(partition, integrator, strict=True)]
+
+
+def _described(run: RunFile, plan: Plan) -> Record:
+    keys = {"name", "hasenbusch", "hasenbusch_kappa", "pseudofermions"}
+    return {
+        "acceptance": plan.acceptance,
+        "cost": plan.cost,
+        "cost_per_accepted": plan.price if plan.price < inf else None,
+        "stable": plan.stable,
+        "levels": [level.model_dump(exclude_none=True) for level in run.levels],
+        "fermions": [table.model_dump(include=keys, exclude_none=True) for table in run.fermion],
+        "force_tolerance": run.hmc.force_tolerance,
+        "force_approximation": run.hmc.force_approximation,
+    }
+
+
+def tune(
+    run_file: AnyPath,
+    out: AnyPath,
+    settings: Settings | None = None,
+    *,
+    source: AnyPath | None = None,
+    thermalisation: int | None = None,
+    samples: int = SAMPLES,
+    ranks: Sequence[int] | None = None,
+    threads: int | None = None,
+    progress: Say | None = None,
+) -> Record:
+    """Write the run file `out`, as `pardyn tune` does, and return what that prints with `--json`."""
+    run, target, started = read_run_file(Path(run_file), settings or {}), Path(out), perf_counter()
+    origin = Origin(None if source is None else Path(source), thermalisation, ranks, threads)
+    require_count("samples", samples, FEWEST_SAMPLES)
+    world().on_root(lambda: check_output(target, Path(run_file), run, origin.source))
+    say = progress if progress and world().rank == 0 else lambda _: None
+    tuner = Tuner(*equilibrium(run, origin, say), say)
+    before, choice = tuner.choose(samples)
+    after, trial = tuner.confirm(choice)
+    tuned = tuner.applied(run, choice.splittings, after)
+    result = {"file": str(target), "before": _described(run, before), "after": _described(tuned, after), "trial": trial}
+    world().on_root(lambda: write_text(target, tuned_text(tuned, target, result)))
+    return result | {"seconds": world().broadcast(perf_counter() - started)}

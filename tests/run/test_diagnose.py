@@ -1,0 +1,79 @@
+import json
+
+import pytest
+
+import pardyn
+from pardyn.actions.pseudofermion import Inverse
+from tests.launch import cli, pardyn_process, refused
+
+RUN = """
+[lattice]
+shape = [2, 4, 4, 4]
+[gauge]
+beta = 5.5
+[[fermion]]
+name = "light"
+kappa = 0.14
+[hmc]
+steps = 5
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("diagnosed")
+    (folder / "run.toml").write_text(RUN)
+    pardyn.generate(folder / "run.toml", folder / "out", {"hmc.trajectories": 30})
+    return folder
+
+
+def arguments(folder):
+    return "diagnose", folder / "run.toml", "--from", folder / "out", "--plot", folder / "plot.png"
+
+
+def failures(folder, *settings):
+    outcome = cli(*arguments(folder), "--json", *(word for setting in settings for word in ("--set", setting)))
+    failed = {name for name, check in json.loads(outcome.out)["checks"].items() if check["verdict"] == "fail"}
+    assert refused(outcome, *failed, status=1)
+    return failed
+
+
+def test_a_sound_run_passes_on_any_ranks_and_is_left_alone(folder):
+    before = {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*")}
+    result = cli(*arguments(folder), "--json").json()
+    assert {check["verdict"] for check in result["checks"].values()} == {"pass"}
+    assert result["checks"]["scaling"]["exponent"] == pytest.approx(2, abs=0.1)
+    assert (folder / "plot.png").read_bytes().startswith(b"\x89PNG")
+    assert pardyn_process(*arguments(folder), "--json", ranks=2).json() == result
+    assert {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*")} == before
+
+
+def test_poles_have_rows_of_their_own(tmp_path):
+    (tmp_path / "run.toml").write_text(RUN.replace("kappa = 0.14", 'action = "staggered"\nmass = 0.3'))
+    outcome = cli("diagnose", tmp_path / "run.toml", "--thermalisation", 10, "--plot", tmp_path / "plot.svg")
+    assert (outcome.status, outcome.out.count("PASS")) == (0, 6)
+    assert ["light", "3"] in [line.split()[:2] for line in outcome.out.splitlines()]
+
+
+def test_a_force_that_is_off_by_a_thousandth(folder, monkeypatch):
+    right = Inverse.add_force
+    monkeypatch.setattr(Inverse, "add_force", lambda self, force, links, by: right(self, force, links, 1.001 * by))
+    assert "forces" in failures(folder)
+
+
+def test_a_solve_that_remembers(folder):
+    assert failures(folder, "hmc.chronological=3", "hmc.force_tolerance=1e-3") == {"reversibility"}
+
+
+def test_a_step_beyond_the_instability(folder):
+    level = 'hmc.level=[{scheme = "leapfrog", steps = 3, forces = ["gauge", "light"]}]'
+    assert "stability" in failures(folder, level, "hmc.length=2.4")
+
+
+def test_a_loose_action(folder):
+    assert failures(folder, "hmc.action_tolerance=0.05") >= {"heatbaths"}
+
+
+def test_bad_input(folder):
+    assert refused(cli("diagnose", folder / "run.toml", "--plot", folder / "run.toml"), "no picture format")
+    assert refused(cli(*arguments(folder), "--set", "hmc.algorithm=r"), "R algorithm")
