@@ -25,7 +25,7 @@ def _axes(x: str, y: str, **options: Any) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(5.0, 3.2), layout="constrained")
     axes = figure.add_subplot(xlabel=x, ylabel=y, **options)
     if x in ("trajectory", "t"):
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     return figure, axes
 
 
@@ -169,7 +169,7 @@ def forces(analysis: Analysis) -> Figures:
     norms = {"root mean square": "l2", "largest": "linf"}
     groups = {label: _means_by(analysis, table, "force", column, is_whole) for label, column in norms.items()}
     if any(value > 0 for value in groups["largest"].values()):
-        yield "The mean force of each term, on a link.", _bars("force", groups, xscale="log")
+        yield "The mean force of each term, on a link.", _bars("force", groups)
     if cost := _means_by(analysis, costs, "term", "applications"):
         yield "The cost of each term in a trajectory.", _bars("applications of the Dirac operator", {"": cost})
     if not is_whole.all():

@@ -20,6 +20,7 @@ _SIZE_LIMIT = 1 << 20
 # Text copied from a web page has no-break spaces. Those in quotes stay, as they may be part of a file name.
 _PASTED_BLANKS = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\xa0""")
 _SPELLINGS = {"flavors": "flavours", "thermalization": "thermalisation"}
+_LISTS = ("observables", "forces", "hasenbusch", "hasenbusch_kappa")  # of any length, even one
 _ALTERNATIVES = {"mass": "kappa", "kappa": "mass", "c1": "action", "action": "c1"}
 _ALTERNATIVES |= {"hasenbusch": "hasenbusch_kappa", "hasenbusch_kappa": "hasenbusch"}
 
@@ -56,12 +57,13 @@ def parse_setting(text: str) -> tuple[str, object]:
     key, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"--set {text}: has no value. Write --set table.key=VALUE.")
-    for written in (value, f"[{value}]") if "," in value else (value,):
+    is_list = _key(key.rpartition(".")[2]) in _LISTS and not value.lstrip().startswith("[")
+    for written in (f"[{value}]",) if is_list else (value, f"[{value}]") if "," in value else (value,):
         try:
             return key, tomllib.loads(f"value = {written}")["value"]
         except tomllib.TOMLDecodeError:
             continue
-    return key, value
+    return key, [word.strip() for word in value.split(",")] if is_list else value
 
 
 def _set(tables: Tables, setting: str, value: object) -> None:

@@ -106,6 +106,9 @@ def test_settings(run_file):
     run = read_run_file(run_file, dict(map(parse_setting, [*texts, "fermion.flavors=4", "fermion[0].name=1q"])))
     assert (run.hmc.seed, run.hmc.start, run.lattice.shape, run.gauge.c1) == (7, "hot", [2, 4, 6, 8], -0.3)
     assert [(f.name, f.flavours, f.mass, f.kappa) for f in run.fermion] == [("1q", 4, -0.1, None)]
+    for text, value in {"flow": ["flow"], "flow, pion": ["flow", "pion"], '["flow"]': ["flow"], "": []}.items():
+        assert parse_setting(f"measure.observables={text}")[1] == value
+    assert parse_setting("fermion.hasenbusch=0.5")[1] == [0.5]
 
 
 @pytest.mark.parametrize(
