@@ -1,19 +1,18 @@
-"""The time and the profile of the reference trajectory, on one core.
+"""The time and the profile of the reference trajectory, with one thread on each rank.
 
 8⁴, Wilson gauge action at β = 5.6, two Wilson flavours at κ = 0.156, length 1, six Omelyan steps around one
 fourth-order gauge step, residuals 10⁻⁶ (force) and 10⁻¹⁰ (action).
 
-    python bench/trajectory.py [thermalised gauge file]     # without a file it thermalises first
+    python bench/trajectory.py [thermalised gauge file] [--out DIR]     # without a file it thermalises first
 """
 
-import sys
-from collections import Counter
+import argparse
 from statistics import median
 from time import perf_counter
-from unittest.mock import patch
+
+from timing import profiling, save, say
 
 import pardyn
-from pardyn.simd.program import Program, Routine
 
 SHAPE, TRAJECTORIES = (8, 8, 8, 8), 7
 
@@ -24,10 +23,10 @@ def reference_hmc():
     return pardyn.HMC([pardyn.Level([quarks], "omelyan", 6), pardyn.Level([pardyn.GaugeAction(5.6)], "omelyan4")])
 
 
-def thermalised():
+def thermalised(file):
     lattice = pardyn.Lattice(SHAPE, threads=1)
-    if len(sys.argv) > 1:
-        return pardyn.read_links(sys.argv[1], lattice).local_array()
+    if file:
+        return pardyn.read_links(file, lattice).local_array()
     links, hmc = pardyn.GaugeField.cold(lattice), reference_hmc()
     for trajectory in range(1000, 1060):
         hmc.update(links, trajectory, warm_up=True)
@@ -46,39 +45,26 @@ def trajectories(start, ready=lambda: None):
 
 
 def profile(start):
-    """Seconds by kernel, with each step of each routine run and timed on its own."""
-    names, spent = {}, Counter()
-    make_step, make_routine = Program.step, Routine.__init__
-
-    def named_step(program, *arguments):
-        step = make_step(program, *arguments)
-        names[step[0]] = program.name.strip("_")
-        return step
-
-    def timed_routine(routine, steps):
-        parts = []
-        for step in steps:
-            make_routine(routine, [step])
-            parts.append((names.get(step[0], "exact sums"), routine.run))
-
-        def run():
-            for name, part in parts:
-                started = perf_counter()
-                part()
-                spent[name] += perf_counter() - started
-
-        routine.run = run
-
-    with patch.object(Program, "step", named_step), patch.object(Routine, "__init__", timed_routine):
+    with profiling() as spent:
         total = sum(seconds for seconds, _ in trajectories(start, spent.clear))
     spent["interpreter, and this timing"] = total - spent.total()
     return spent
 
 
+def draw(axes):
+    axes.barh(list(shares)[7::-1], [100 * share for share in shares.values()][7::-1])
+    axes.set(xlabel="share of the time, %", title=f"the reference trajectory: {seconds:.3f} s")
+
+
 if __name__ == "__main__":
-    start = thermalised()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("file", nargs="?")
+    parser.add_argument("--out", default="out/bench")
+    arguments = parser.parse_args()
+    start = thermalised(arguments.file)
     seconds, iterations = map(median, zip(*trajectories(start), strict=True))
-    print(f"reference trajectory: {seconds:.3f} s and {iterations} CG iterations (medians of {TRAJECTORIES})")
     spent = profile(start)
-    for name, share in spent.most_common():
-        print(f"{name:32} {share / spent.total():6.1%}")
+    shares = {name: time / spent.total() for name, time in spent.most_common()}
+    say(f"reference trajectory: {seconds:.3f} s and {iterations} CG iterations (medians of {TRAJECTORIES})")
+    say("\n".join(f"{name:32} {share:6.1%}" for name, share in shares.items()))
+    save(arguments.out, "trajectory", {"seconds": seconds, "iterations": iterations, "shares": shares}, draw)

@@ -6,19 +6,33 @@ H† is the same with γ_μ → −γ_μ. Spinors may have slices; the links are
 """
 
 from functools import partial
+from itertools import count, product
+from typing import Any
 
-from pardyn.dirac.spin import expand, project
+from pardyn.dirac.spin import lower_part, project
 from pardyn.dirac.transport import Transporters
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.layout import Parity
 from pardyn.lattice.site import Around, Site
-from pardyn.lattice.stencil import NEAREST
+from pardyn.lattice.stencil import NEAREST, Stencil
 from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector, inner
-from pardyn.simd.values import Real
+from pardyn.simd.values import Real, settled
 
 FLOPS_PER_SITE = 1320
 Spinor = Site[ColourVector]
+
+
+def _sign(leg: int, dagger: bool) -> int:
+    """Of γ_μ in the term for that leg."""
+    return 1 if leg % 2 != dagger else -1
+
+
+def _half_spinor(psi: Spinor, leg: int, row: int, dagger: bool) -> ColourVector:
+    return project(psi, leg // 2, _sign(leg, dagger), row)
+
+
+_HALF_SPINORS = {dagger: Stencil(NEAREST.offsets, partial(_half_spinor, dagger=dagger)) for dagger in (False, True)}
 
 
 class Hopping:
@@ -28,20 +42,22 @@ class Hopping:
     def __call__(self, psi: Field, dagger: bool = False) -> Field:
         """Hψ, on the other parity."""
         out = Field(psi.space.opposite)
-        _hop(out, self._links.for_hop(out), psi.around(NEAREST), dagger=dagger)
+        _hop(out, self._links.for_hop(out), psi.around(_HALF_SPINORS[dagger]), dagger=dagger)
         return out
 
     def added_to(self, chi: Field, factor: float, psi: Field, dagger: bool = False) -> Field:
         """χ + factor · Hψ."""
         out = Field(chi.space)
-        _hop_and_add(out, self._links.for_hop(out), psi.around(NEAREST), chi, factor, dagger=dagger, norm=False)
+        _hop_and_add(
+            out, self._links.for_hop(out), psi.around(_HALF_SPINORS[dagger]), chi, factor, dagger=dagger, norm=False
+        )
         return out
 
     def added_with_norm(self, chi: Field, factor: float, psi: Field) -> tuple[Field, float]:
         """χ + factor · Hψ, and its squared norm from the same pass."""
         out = Field(chi.space)
         links = self._links.for_hop(out)
-        return out, _hop_and_add(out, links, psi.around(NEAREST), chi, factor, dagger=False, norm=True)
+        return out, _hop_and_add(out, links, psi.around(_HALF_SPINORS[False]), chi, factor, dagger=False, norm=True)
 
     def add_derivative(
         self, force: Field, left: tuple[Field, Field], right: tuple[Field, Field], weight: float
@@ -49,27 +65,36 @@ class Hopping:
         """force += the derivative of weight · Re left† H right, for spinors given as (even, odd)."""
         for parity in (Parity.EVEN, Parity.ODD):
             here, there = parity.value, parity.opposite.value
-            neighbours = left[there].around(NEAREST), right[there].around(NEAREST)
+            neighbours = left[there].around(_HALF_SPINORS[True]), right[there].around(_HALF_SPINORS[False])
             _hop_derivative(
                 force.on(parity), self._links.like(left[here]), left[here], right[here], *neighbours, weight
             )
 
 
-def _hopped(links: Site[ColourMatrix], psi: Around[ColourVector], dagger: bool) -> list[ColourVector]:
-    total: dict[int, ColourVector] = {}
-    for leg in range(8):
-        mu, backwards = divmod(leg, 2)
-        sign = 1 if backwards != dagger else -1
-        for row in range(2):
-            half = psi.at(leg, partial(project, mu=mu, sign=sign, row=row))
-            for spin, part in expand(links[leg](half), mu, sign, row).items():
-                total[spin] = total[spin] + part if spin in total else part
+def _hopped(
+    links: Site[ColourMatrix], psi: Around[ColourVector], dagger: bool, *streams: Site[Any]
+) -> list[ColourVector]:
+    """Meanwhile the next site's data is fetched, with that of the kernel's other `streams`."""
+    total, steps = dict[int, ColourVector](), count()
+
+    def transported(leg: int, row: int) -> ColourVector:
+        half, step = psi[leg, row], next(steps)
+        for stream in (links, *streams):
+            stream.prefetch(step, 16)
+        if leg >= 4:  # the neighbours along x and y are still in cache
+            psi.prefetch(leg, row, 2)
+        return links[leg](half)
+
+    for mu, row in product(range(4), range(2)):
+        ahead, behind = settled(transported(2 * mu, row)), transported(2 * mu + 1, row)
+        for spin, part in (row, ahead + behind), lower_part(ahead - behind, mu, _sign(2 * mu, dagger), row):
+            total[spin] = settled(total[spin] + part if spin in total else part)
     return [total[spin] for spin in range(4)]
 
 
 @kernel
 def _hop(out: Spinor, links: Site[ColourMatrix], psi: Around[ColourVector], *, dagger: bool) -> None:
-    out.assign(_hopped(links, psi, dagger))
+    out.assign(_hopped(links, psi, dagger, out))
 
 
 @kernel
@@ -83,7 +108,7 @@ def _hop_and_add(
     dagger: bool,
     norm: bool,
 ) -> Real | None:
-    values = [hopped.fma(factor, chi[spin]) for spin, hopped in enumerate(_hopped(links, psi, dagger))]
+    values = [hopped.fma(factor, chi[spin]) for spin, hopped in enumerate(_hopped(links, psi, dagger, out, chi))]
     out.assign(values)
     return inner(values, values) if norm else None
 
@@ -103,6 +128,6 @@ def _hop_derivative(
         ahead, here = [], []
         for sign, far, near in ((-1, right_around, left), (1, left_around, right)):
             for row in range(2):
-                ahead.append(far.at(2 * mu, partial(project, mu=mu, sign=sign, row=row)))
+                ahead.append(far[2 * mu, row])
                 here.append(project(near, mu, sign, row))
         force[mu] = Algebra.project(links[2 * mu] @ ColourMatrix.outer(ahead, here)).fma(weight * -0.5, force[mu])

@@ -27,10 +27,10 @@ def project(spinor: Site[ColourVector], mu: int, sign: int, row: int) -> ColourV
     return spinor[row] + spinor[2 + column].times_unit(sign * value)
 
 
-def expand(half: ColourVector, mu: int, sign: int, row: int) -> dict[int, ColourVector]:
-    """What component `row` of a half spinor h contributes to Bh, by spin index."""
+def lower_part(half: ColourVector, mu: int, sign: int, row: int) -> tuple[int, ColourVector]:
+    """Bh has h as its upper half. This is the spin and value that component `row` of h gives to its lower half."""
     column, value = _E[mu][row]
-    return {row: half, 2 + column: half.times_unit(sign * value.conjugate())}
+    return 2 + column, half.times_unit(sign * value.conjugate())
 
 
 def _gamma(mu: int, row: int) -> tuple[int, complex]:

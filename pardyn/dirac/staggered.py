@@ -4,6 +4,7 @@ Kχ(x) = ½ Σ_μ η_μ(x) [U_μ(x) χ(x + μ) − U_μ†(x − μ) χ(x − μ
 """
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ from pardyn.lattice.noise import Noise
 from pardyn.lattice.site import Around, Site
 from pardyn.lattice.stencil import NEAREST
 from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector, inner
-from pardyn.simd.values import Real, loop
+from pardyn.simd.values import Real, loop, settled
 from pardyn.solvers.cg import CG
 
 FLOPS_PER_SITE = 570
@@ -100,22 +101,29 @@ class StaggeredOperator(DiracOperator):
         return Field.joined(even, odd)
 
 
-def _hopped(links: Site[ColourMatrix], chi: Around[ColourVector]) -> ColourVector:
-    first, *rest = (links[leg](chi[leg, 0]) for leg in range(8))
-    return sum(rest, first)
+def _hopped(links: Site[ColourMatrix], chi: Around[ColourVector], *streams: Site[Any]) -> ColourVector:
+    """Meanwhile the next site's links are fetched, with the kernel's other `streams`."""
+    total = None
+    for leg in range(8):
+        neighbour = chi[leg, 0]
+        for stream in (links, *streams):
+            stream.prefetch(leg, 8)
+        total = settled(total + links[leg](neighbour) if total else links[leg](neighbour))
+    assert total
+    return total
 
 
 @kernel
 def _hop(out: Site[ColourVector], links: Site[ColourMatrix], chi: Around[ColourVector]) -> None:
-    out[0] = _hopped(links, chi)
+    out[0] = _hopped(links, chi, out)
 
 
 @kernel
 def _hop_and_subtract(
     out: Site[ColourVector], links: Site[ColourMatrix], other: Around[ColourVector], x: Site[ColourVector], factor: Real
 ) -> Real:
-    here = x[0]
-    out[0] = value = here.fma(factor, -_hopped(links, other))
+    hopped, here = _hopped(links, other, out, x), x[0]
+    out[0] = value = here.fma(factor, -hopped)
     return inner([here], [value])
 
 

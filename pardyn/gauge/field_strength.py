@@ -5,15 +5,14 @@ Fields of one matrix for each plane hold them in the order of `PLANES`.
 
 from functools import reduce
 from itertools import combinations
-from operator import add
 
 from pardyn.gauge.links import GaugeField
-from pardyn.gauge.paths import Paths, second_direction
+from pardyn.gauge.paths import Matrix, Paths, second_direction
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.site import Around, Site
-from pardyn.simd.algebra import Algebra, ColourMatrix
-from pardyn.simd.values import Cell, Int, loop
+from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector
+from pardyn.simd.values import Cell, Int, loop, settled
 
 PLANES = tuple(combinations(range(4), 2))
 _LEAVES = Paths("mnMN", "nMNm", "MNmn", "NmnM")
@@ -40,7 +39,8 @@ def add_field_strength_derivative(force: Field, links: GaugeField, weights: Fiel
 def _field_strength(out: Site[ColourMatrix], links: Around[ColourMatrix]) -> None:
     for mu in loop(3):
         for other in loop(3, start=mu):
-            leaves = reduce(add, _LEAVES.products(links, mu, other))
+            each_leaf = (_LEAVES.product(path, links, mu, other, unitary=True) for path in _LEAVES)
+            leaves = reduce(lambda total, leaf: settled(total + leaf), each_leaf)
             out[_plane(mu, other + 1)] = (leaves - leaves.adjoint()) * (1 / 8)
 
 
@@ -57,18 +57,22 @@ def _leaf_derivative(
             ordered = mu < nu  # Λ_νμ = −Λ_μν
             plane = ordered.choose_int(_plane(mu, nu), _plane(nu, mu))
             up, down = (
-                _with_insertions(path, [weights[leg, plane] for leg in legs])
+                _with_insertions(path, [weights.reference(leg, plane) for leg in legs])
                 for path, legs in _STAPLES.walks(links, mu, other)
             )
             total.value = (up - down).fma(ordered.choose(one, -one), total.value)
         force[mu] = Algebra.project(here[mu] @ total.value).fma(-1 / 8, force[mu])
 
 
-def _with_insertions(path: list[ColourMatrix], corners: list[ColourMatrix]) -> ColourMatrix:
+def _with_insertions(path: list[Matrix], corners: list[Matrix]) -> ColourMatrix:
     """Λ₀abc + aΛ₁bc + abΛ₂c + abcΛ₃ for the path abc."""
-    product = path[0]
-    total = corners[0] @ product + product @ corners[1]
-    for link, corner in zip(path[1:], corners[2:], strict=True):
-        product = product @ link
-        total = total @ link + product @ corner
-    return total
+
+    def row(i: int) -> ColourVector:
+        total, product = corners[0]()[i], path[0]()[i]
+        for step, (link, corner) in enumerate(zip(path, corners[1:], strict=True)):
+            total = settled(total.times(link()))
+            product = settled(product.times(link())) if step else product
+            total = settled(total + product.times(corner()))
+        return total
+
+    return ColourMatrix(map(row, range(3)))

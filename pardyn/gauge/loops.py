@@ -1,15 +1,12 @@
 """Plaquettes and rectangles: their traces and their derivatives."""
 
-from functools import reduce
-from operator import add
-
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.paths import Paths
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.site import Around, Site
 from pardyn.simd.algebra import Algebra, ColourMatrix
-from pardyn.simd.values import Cell, Real, loop
+from pardyn.simd.values import Cell, Real, loop, settled
 
 
 class Loop:
@@ -43,7 +40,7 @@ def _loop_deficit(links: Around[ColourMatrix], *, paths: Paths) -> Real:
     total = Cell(links.vector.constant(0.0))
     for mu in loop(4):
         for other in loop(3):
-            (product,) = paths.products(links, mu, other)
+            (product,) = (paths.product(path, links, mu, other) for path in paths)
             total.value += product.trace().re.fma(-1 / 3, 1.0)
     return total.value
 
@@ -54,6 +51,7 @@ def _loop_force(
 ) -> None:
     for mu in loop(4):
         total = Cell(ColourMatrix.zero(links.vector))
-        for other in loop(3):
-            total.value = reduce(add, staples.products(around, mu, other), total.value)
+        for path in staples:
+            for other in loop(3):
+                total.value = settled(total.value + staples.product(path, around, mu, other, unitary=True))
         force[mu] = Algebra.project(links[mu] @ total.value).fma(weight, force[mu])

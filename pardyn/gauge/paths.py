@@ -4,20 +4,20 @@ A path is a string of steps: "m" and "n" go forwards along μ and ν, "M" and "N
 A plane is given by μ and by `other` = 0, 1 or 2, which counts ν among the directions that differ from μ.
 """
 
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Callable, Iterator
 from itertools import accumulate, permutations
-from operator import matmul
 
 import numpy as np
 
 from pardyn.lattice.site import Around
 from pardyn.lattice.stencil import Stencil
 from pardyn.simd.algebra import ColourMatrix
-from pardyn.simd.values import Int
+from pardyn.simd.su3 import from_two_rows
+from pardyn.simd.values import Int, settled
 
 _STEPS = {"m": (1, 0), "n": (0, 1), "M": (-1, 0), "N": (0, -1)}
 Point = tuple[int, int]
+Matrix = Callable[[], ColourMatrix]  # loads it
 
 
 def second_direction(mu: Int, other: Int) -> Int:
@@ -49,17 +49,28 @@ class Paths:
     def _leg(self, point: Point, mu: Int, other: Int) -> Int:
         return (mu * 3 + other) * len(self._points) + self._points.index(point)
 
-    def _links(self, path: str, links: Around[ColourMatrix], mu: Int, other: Int) -> Iterator[ColourMatrix]:
-        for point, step in zip(_stored_at(path, self._start), path, strict=True):
-            stored = links[self._leg(point, mu, other), mu if step in "mM" else second_direction(mu, other)]
-            yield stored if step.islower() else stored.adjoint()
+    def _links(self, path: str, links: Around[ColourMatrix], mu: Int, other: Int) -> list[Matrix]:
+        def link(point: Point, step: str) -> Matrix:
+            stored = links.reference(self._leg(point, mu, other), mu if step in "mM" else second_direction(mu, other))
+            return stored if step.islower() else lambda: stored().adjoint()
 
-    def products(self, links: Around[ColourMatrix], mu: Int, other: Int) -> Iterator[ColourMatrix]:
-        """The product along each path."""
-        return (reduce(matmul, self._links(path, links, mu, other)) for path in self._paths)
+        return list(map(link, _stored_at(path, self._start), path))
 
-    def walks(self, links: Around[ColourMatrix], mu: Int, other: Int) -> Iterator[tuple[list[ColourMatrix], list[Int]]]:
+    def product(
+        self, path: str, links: Around[ColourMatrix], mu: Int, other: Int, unitary: bool = False
+    ) -> ColourMatrix:
+        """A row at a time, which fits the registers. Two rows do if the links may be taken as exactly `unitary`."""
+        first, *rest = self._links(path, links, mu, other)
+        rows = first().parts[: 2 if unitary else 3]
+        for link in rest:
+            rows = tuple(settled(row.times(link())) for row in rows)
+        return from_two_rows(*rows) if unitary else ColourMatrix(rows)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def walks(self, links: Around[ColourMatrix], mu: Int, other: Int) -> Iterator[tuple[list[Matrix], list[Int]]]:
         """The links along each path, and the legs to its corners."""
         for path in self._paths:
             legs = [self._leg(point, mu, other) for point in _corners(path, self._start)]
-            yield list(self._links(path, links, mu, other)), legs
+            yield self._links(path, links, mu, other), legs

@@ -63,15 +63,17 @@ def _domain(forms: Sequence[Any]) -> Space:
             or space.ls not in (None, domain.ls)
         ):
             raise ValueError("a kernel's fields must be on the same sites of the same lattice")
-    if any(reach.space.bits != domain.bits or reach.stencil is not reaches[0].stencil for reach in reaches):
-        raise ValueError("a kernel reads neighbours through one stencil, and in its own precision")
+    if any(
+        reach.space.bits != domain.bits or reach.stencil.geometry != reaches[0].stencil.geometry for reach in reaches
+    ):
+        raise ValueError("a kernel reads neighbours at one set of offsets, and in its own precision")
     return domain
 
 
 def _signature(form: Any) -> Hashable:
     """What the trace depends on."""
     if isinstance(form, Reach):
-        return _signature(form.space), len(form.stencil.offsets)
+        return _signature(form.space), len(form.stencil.offsets), form.stencil.projection
     return (form.kind, form.count, form.vector, form.ls is None) if isinstance(form, Space) else form
 
 
@@ -88,7 +90,7 @@ def _view(forms: Sequence[Any], position: int, domain: Space, site: Int, s: Int)
     if isinstance(form, Reach):
         first = len(forms) + 3 + 4 * sum(isinstance(earlier, Reach) for earlier in forms[:position])
         words = [word(number) for number in (position, *range(first, first + 4))]
-        return Around(space, len(form.stencil.offsets), site, s, slices, words)
+        return Around(space, form.stencil, site, s, slices, words)
     # A single-precision vector may hold the sites of several double-precision ones.
     parts = space.vector.lanes // vector.lanes
     offset = ((site // parts * slices + s) * (space.reals * parts) + site % parts) * (space.vector.bytes // parts)
@@ -157,7 +159,7 @@ class Call:
         self.result = ctypes.c_double()
         if launch.has_sum:
             count = 0 if domain.is_copy else launch.terms.bytes.size // 8
-            self._sum = Sum(domain.lattice.world, launch.terms.address, count, domain.bits)
+            self._sum = Sum(domain.lattice.world, launch.terms.address, count)
             self.steps += self._sum.steps
             self.result = self._sum.result
         self.run = Routine(self.steps).run

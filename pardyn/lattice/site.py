@@ -1,13 +1,11 @@
 """What the body of a kernel sees of a field: its value at this site, or at the neighbouring ones."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Generic, TypeVar, cast
+from typing import Any, Generic, cast
 
-from pardyn.lattice.halo import locate
 from pardyn.lattice.lattice import Space
-from pardyn.simd.values import Int, Memory, Real, V, Value, Vector
-
-Result = TypeVar("Result", bound=Value)
+from pardyn.lattice.stencil import Stencil
+from pardyn.simd.values import Cell, Int, Mask, Memory, Real, V, Vector, scratch, when
 
 
 class Site(Generic[V]):
@@ -17,7 +15,7 @@ class Site(Generic[V]):
         self.vector, self.slice, self.reals = vector, slice_index, space.reals
         self._kind, self._count = cast(type[V], space.kind), space.count
         self._stored, self._stride = Vector(space.bits, vector.lanes), space.vector.bytes
-        self._memory = Memory(address)
+        self.address, self._memory = address, Memory(address)
 
     def __len__(self) -> int:
         return self._count
@@ -37,30 +35,75 @@ class Site(Generic[V]):
         for index, value in enumerate(values):
             self[index] = value
 
+    def prefetch(self, part: int, parts: int) -> None:
+        """Begin to fetch one of equal parts of the next slice or site. Spread the parts over a kernel's work."""
+        size = self.reals * self._stride
+        self._memory.prefetch(size + size * part // parts, size + size * (part + 1) // parts)
+
     def write_reals(self, first: Int | int, reals: Sequence[Real]) -> None:
         start = first * self._stride
         for k, real in enumerate(reals):
             self._memory.store(start + k * self._stride, real.rounded(self._stored.bits))
 
 
+def travelling(space: Space, stencil: Stencil) -> Space:
+    """The space of a field's ghosts."""
+    count = space.count // 2 if stencil.projection else space.count
+    return space.lattice.space(space.kind, count, space.parity, space.bits, space.ls)
+
+
 class Around(Generic[V]):
     """The values at the ends of a stencil's legs."""
 
-    def __init__(self, space: Space, legs: int, site: Int, slice_index: Int, slices: Int, words: Sequence[Int]) -> None:
-        self.vector, self._space, self._slice = space.vector, space, slice_index
+    def __init__(
+        self, space: Space, stencil: Stencil, site: Int, slice_index: Int, slices: Int, words: Sequence[Int]
+    ) -> None:
+        self.vector, self._space, self._slice, self._slices = space.vector, space, slice_index, slices
+        self._ghost_space, self._projection = travelling(space, stencil), stencil.projection
         self._field, self._field_vectors, self._ghosts, table, lane_orders = words
-        self._row, self._lane_orders = Memory(table + site * (4 * legs)), Memory(lane_orders)
-        size = space.reals * space.vector.bytes
-        self._stride, self._offset = slices * size, slice_index * size
+        self._row, self._lane_orders = Memory(table + site * (4 * len(stencil.offsets))), Memory(lane_orders)
 
-    def at(self, leg: Int | int, read: Callable[[Site[V]], Result]) -> Result:
-        """`read` of the neighbouring site. It runs in that vector's own lane order, so it must use nothing else."""
+    def _site(self, space: Space, address: Int, number: Int) -> Site[V]:
+        offset = (number * self._slices + self._slice) * (space.reals * self.vector.bytes)
+        return Site(space, self.vector, address + offset, self._slice)
+
+    def _find(self, leg: Int | int) -> tuple[Int, Mask, Int]:
+        """The number of the neighbouring vector, whether it is a ghost, and the number of the order of its lanes."""
         place = self._row.entry(leg)
-        address = locate(place // self.vector.lanes, self._field, self._field_vectors, self._ghosts, self._stride)
-        value = read(Site(self._space, self.vector, address + self._offset, self._slice))
-        return self._lane_orders.permutation(place % self.vector.lanes, self.vector)(value)
+        return (number := place // self.vector.lanes), self._field_vectors - 1 < number, place % self.vector.lanes
 
-    def __getitem__(self, key: tuple[Int | int, Int | int]) -> V:
-        """[leg, index]"""
+    def _whole(self, number: Int, is_ghost: Mask) -> Site[V]:
+        """Of a projected ghost, which has no whole site, any other."""
+        if self._projection:
+            return self._site(self._space, self._field, is_ghost.choose_int(Int.of(0), number))
+        before_ghosts = self._ghosts - self._field_vectors * self._slices * (self._space.reals * self.vector.bytes)
+        return self._site(self._space, is_ghost.choose_int(before_ghosts, self._field), number)
+
+    def __getitem__(self, key: tuple[Any, Any]) -> V:
+        """[leg, index]; plain numbers, if the stencil has a projection."""
         leg, index = key
-        return self.at(leg, lambda site: site[index])
+        number, is_ghost, order = self._find(leg)
+        site = self._whole(number, is_ghost)
+        value = Cell[V](self._projection(site, leg, index) if self._projection else site[index])
+        is_rare = Int.of(0) < (is_ghost.choose_int(Int.of(1), order) if self._projection else order)
+        with when(is_rare):  # only legs that wrap around permute lanes
+            if self._projection:
+                with when(is_ghost):
+                    value.value = self._site(self._ghost_space, self._ghosts, number - self._field_vectors)[index]
+            value.value = self._lane_orders.permutation(order, self.vector)(value.value)
+        return value.value
+
+    def reference(self, leg: Int | int, index: Int | int) -> Callable[[], V]:
+        """A way to load `self[leg, index]` piece by piece as it is needed, for values that would fill the registers."""
+        (number, is_ghost, order), size = self._find(leg), self._space.kind.SIZE * self.vector.bytes
+        site, copy = self._whole(number, is_ghost), Site[V](self._space, self.vector, scratch(size), self._slice)
+        with when(wraps := Int.of(0) < order):
+            permute = self._lane_orders.permutation(order, self.vector)
+            for k, real in enumerate(site[index].reals()):
+                copy.write_reals(k, [permute(real)])
+        address = wraps.choose_int(copy.address, site.address + index * size)
+        return lambda: Site[V](self._space, self.vector, address, self._slice)[0]
+
+    def prefetch(self, leg: int, part: int, parts: int) -> None:
+        """The next slice's neighbour follows this one in memory, and so, mostly, does the next site's."""
+        self._whole(*self._find(leg)[:2]).prefetch(part, parts)

@@ -139,19 +139,22 @@ def _program(vector: Vector, reals: int, parts: int, adds: bool) -> Program:
 
     def body() -> None:
         matrix, out, x, plus, rows, out_places, columns, x_places = map(word, range(8))
-        copies = scratch(columns * piece_bytes)
+        copies = Memory(scratch(columns * piece_bytes))
 
-        def offset(places: Int, s: Int, piece: Int) -> Int:
+        def offset(places: Int, s: Int, piece: Int, ahead: int = 0) -> Int:
             start, stride = (Memory(places).entry(s * 2 + k) for k in range(2))
-            return (start + INDEX * stride) * size + piece * piece_bytes
+            return (start + (INDEX + ahead) * stride) * size + piece * piece_bytes
 
         for piece in loop(reals // sums):
             for t in loop(columns):
                 column = Memory(x + offset(x_places, t, piece))
+                Memory(x + offset(x_places, t, piece, ahead=1)).prefetch(0, piece_bytes)
                 for k in ks:
                     copies.store(t * piece_bytes + k, column.load(k, vector))
             for s in loop(rows):
                 totals, first = [Cell(vector.constant(0.0)) for _ in ks], piece // (reals // parts // sums) * rows + s
+                if adds:
+                    Memory(plus + offset(out_places, s, piece, ahead=1)).prefetch(0, piece_bytes)
                 for t in loop(columns):
                     entry = Memory(matrix).spread(first * columns + t, vector)
                     for total, k in zip(totals, ks, strict=True):

@@ -4,20 +4,28 @@ Every rank has the same layout, so each works out both ends of its messages alon
 step ahead is what the rank one step behind needs from it.
 """
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pardyn.lattice.grid import Grid
 from pardyn.lattice.layout import Integers, Layout, Parity, site_number
 
+Projection = Callable[[Any, int, int], Any]
+"""(site, leg, index) → one of half as many values as the site has: all that a kernel reads of it along that leg."""
+
 
 class Stencil:
-    """Offsets (x, y, z, t) at which a kernel reads a field. A kernel refers to one by its position, the leg."""
+    """Offsets (x, y, z, t) at which a kernel reads a field. A kernel refers to one by its position, the leg.
 
-    def __init__(self, offsets: Iterable[Sequence[int] | Integers]) -> None:
-        self.offsets = np.array(list(offsets), np.int64)
+    With a `projection`, that is what the kernel sees, and all that travels between ranks.
+    """
+
+    def __init__(self, offsets: Iterable[Sequence[int] | Integers], projection: Projection | None = None) -> None:
+        self.offsets, self.projection = np.array(list(offsets), np.int64), projection
+        self.views = len(self.offsets) if projection else 1  # of each vector
+        self.geometry = self.offsets.tobytes(), self.views  # all that `Connections` depend on
 
     def centres(self, parity: Parity) -> Parity:
         """The sites from which the legs reach a field on `parity`."""
@@ -41,7 +49,7 @@ class Route(NamedTuple):
 class Connections:
     """A stencil on one layout. Vectors are numbered through the field, then those received, then those assembled.
 
-    A place is vector · lanes + lane, or −1 for none.
+    A place is vector · lanes + lane, or −1 for none. `packed` and `assembled` count each view of a local vector as one.
 
     `table[site, leg]`: the place of the neighbour of lane 0.
     `order`: the `interior` sites, whose neighbours are all local, and then the others.
@@ -51,7 +59,7 @@ class Connections:
 
     def __init__(self, grid: Grid, layout: Layout, stencil: Stencil, parity: Parity) -> None:
         lanes, sites = layout.lanes, layout.coordinates[layout.span(stencil.centres(parity))]
-        offsets, legs = np.unique(stencil.offsets, axis=0, return_inverse=True)
+        offsets, first_legs, legs = np.unique(stencil.offsets, axis=0, return_index=True, return_inverse=True)
         table = layout.place(sites[:, None, 0] + offsets, parity)
 
         # owners[site, leg, lane]: the step to the rank that holds each lane of the neighbouring vector, as one number
@@ -62,22 +70,22 @@ class Connections:
                 steps = site_number((sites + offset) // np.array(layout.shape), grid.ranks[:4])
                 np.put_along_axis(owners[:, leg], lane_orders[table[:, leg] % lanes], steps, axis=1)
         remote = np.count_nonzero(owners, axis=2) > 0
-        ghosts, ghost_of = np.unique(
-            np.column_stack([table[remote] // lanes, owners[remote]]), axis=0, return_inverse=True
-        )
+        views = table // lanes * stencil.views + first_legs % stencil.views
+        ghosts, ghost_of = np.unique(np.column_stack([views[remote], owners[remote]]), axis=0, return_inverse=True)
 
-        places = self._route(grid, len(sites), ghosts[:, :1] * lanes + np.arange(lanes), ghosts[:, 1:])
+        local_views = len(sites) * stencil.views
+        places = self._route(grid, local_views, ghosts[:, :1] * lanes + np.arange(lanes), ghosts[:, 1:])
         arrives_whole = (places == places[:, :1] // lanes * lanes + np.arange(lanes)).all(axis=1)
         self.assembled = places[~arrives_whole]
-        first_assembled = len(sites) + len(self.packed)
-        vectors = np.where(arrives_whole, places[:, 0] // lanes, first_assembled + np.cumsum(~arrives_whole) - 1)
+        received, assembled = places[:, 0] // lanes - local_views, len(self.packed) + np.cumsum(~arrives_whole) - 1
+        vectors = len(sites) + np.where(arrives_whole, received, assembled)
         table[remote] = vectors[ghost_of.ravel()] * lanes + table[remote] % lanes
 
         self.table = table[:, legs.ravel()]
         on_boundary = remote.any(axis=1)
         self.interior = int((~on_boundary).sum())
-        # Walk through the local lattice in order, wherever its sites are stored, so that neighbours are still in cache.
-        self.order = np.lexsort((site_number(sites[:, 0], layout.shape), on_boundary))
+        # In the order of storage, but with the parities side by side, so that neighbours are still in cache.
+        self.order = np.lexsort((np.arange(len(sites)) % (layout.vectors // 2), on_boundary))
 
     def _route(self, grid: Grid, field_vectors: int, places: Integers, owners: Integers) -> Integers:
         """Plan one message for each peer, and return the ghosts' `places` as they are once those have arrived."""

@@ -62,7 +62,7 @@ def bench(lattice: Lattice, seconds: float) -> Record:
     for precision, bits in _BITS.items():
         for action, hop, space, flops in operators:
             x, ls = noise.gaussian(space.in_precision(bits)), space.ls or 1
-            gflops = flops * ls * lattice.volume / 2 / best(partial(hop, x)) / 1e9
+            gflops = flops * ls * lattice.volume / 2 / best(Recording(hop, x).run) / 1e9
             hopping.append({"action": action, "precision": precision, "ls": ls, "gflops": gflops})
         whole, alone = Recording(mobius.normal, x), Recording(_hopping_alone, mobius.hopping, x)
         overhead = best(whole.run) / best(alone.run) - 1

@@ -109,6 +109,10 @@ class ColourVector(Linear[Complex]):
     def times_unit(self, unit: complex) -> "ColourVector":
         return ColourVector(z.times_unit(unit) for z in self)
 
+    def times(self, matrix: "ColourMatrix") -> "ColourVector":
+        """As a row."""
+        return ColourVector(dot(self, column) for column in matrix.columns())
+
     def cross(self, other: "ColourVector") -> "ColourVector":
         return ColourVector(dot((self[j], -self[k]), (other[k], other[j])) for j, k in ((1, 2), (2, 0), (0, 1)))
 
@@ -136,8 +140,7 @@ class ColourMatrix(Linear[ColourVector]):
         return ColourVector(dot(row, vector) for row in self)
 
     def __matmul__(self, other: "ColourMatrix") -> "ColourMatrix":
-        columns = other.columns()
-        return ColourMatrix(ColourVector(dot(row, column) for column in columns) for row in self)
+        return ColourMatrix(row.times(other) for row in self)
 
     def trace(self) -> Complex:
         return self[0][0] + self[1][1] + self[2][2]

@@ -1,5 +1,6 @@
 """The vector unit that Numba compiles for. `NUMBA_CPU_NAME` and `NUMBA_CPU_FEATURES` override the host's."""
 
+import platform
 import sys
 from functools import cache
 
@@ -19,6 +20,11 @@ def has_feature(name: str) -> bool:
 def vector_bytes() -> int:
     """The width of a vector register: AVX-512, AVX2, or the 128 bits that every other target has."""
     return 64 if has_feature("avx512f") else 32 if has_feature("avx2") else 16
+
+
+def vector_register() -> str | None:
+    """How LLVM's inline assembly names one."""
+    return {"x86_64": "v", "aarch64": "w", "arm64": "w"}.get(platform.machine())
 
 
 def processor() -> str:

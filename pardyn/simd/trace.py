@@ -52,7 +52,11 @@ def perform(instruction: str) -> None:
 def call(result: str, function: str, *arguments: tuple[str, str]) -> str:
     """Call an LLVM intrinsic with (type, value) arguments."""
     _current.get().declarations.add(f"declare {result} @{function}({', '.join(kind for kind, _ in arguments)})")
-    return emit(f"call {result} @{function}({', '.join(map(' '.join, arguments))})")
+    instruction = f"call {result} @{function}({', '.join(map(' '.join, arguments))})"
+    if result == "void":
+        perform(instruction)
+        return ""
+    return emit(instruction)
 
 
 def allocate(kind: str) -> str:

@@ -7,12 +7,15 @@ written. A lane's result therefore depends neither on the vector width nor on it
 import struct
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Generic, Self, TypeVar, final
 
-from pardyn.simd.target import has_feature
+from pardyn.simd.target import has_feature, vector_register
 from pardyn.simd.trace import allocate, call, emit, perform
+
+_CACHE_LINE = 64
 
 
 @dataclass(frozen=True)
@@ -175,6 +178,9 @@ class Int:
     def __lt__(self, other: "Int | int") -> "Mask":
         return Mask(self._binary("icmp ult", other).name, self.lanes)
 
+    def equals(self, other: "Int | int") -> "Mask":
+        return Mask(self._binary("icmp eq", other).name, self.lanes)
+
     def largest(self) -> "Int":
         """The largest lane, as a scalar."""
         return Int(call("i64", f"llvm.vector.reduce.umax.v{self.lanes}i64", (self.llvm, self.name)))
@@ -195,6 +201,19 @@ V = TypeVar("V", bound=Value)
 def each(function: Callable[..., Real], first: V, *others: V) -> V:
     """Apply `function` to the corresponding reals of some values."""
     return first.from_reals(map(function, first.reals(), *(other.reals() for other in others)))
+
+
+def settled(value: V) -> V:
+    """`value`, computed before anything further is loaded.
+
+    Left to itself LLVM postpones arithmetic and keeps what it has loaded, and so runs out of registers.
+    """
+
+    def settle(real: Real) -> Real:
+        kind, constraints = real.vector.llvm, f"={vector_register()},0,~{{memory}}"
+        return Real(emit(f'call {kind} asm sideeffect "", "{constraints}"({kind} {real.name})'), real.vector)
+
+    return each(settle, value) if vector_register() else value
 
 
 class Mask:
@@ -228,6 +247,12 @@ class Memory:
     def store(self, offset: Int | int, value: Real) -> None:
         perform(f"store {value.vector.llvm} {value.name}, ptr {self._at(offset)}, align {value.vector.bytes}")
 
+    def prefetch(self, start: int, stop: int, to_write: bool = False) -> None:
+        """Begin to fetch the cache lines that start in this range of bytes, which need not be valid."""
+        for offset in range(start + -start % _CACHE_LINE, stop, _CACHE_LINE):
+            options = (("i32", str(option)) for option in (int(to_write), 3, 1))  # into all caches, as data
+            call("void", "llvm.prefetch.p0", ("ptr", self._at(offset)), *options)
+
     def spread(self, index: Int, vector: Vector) -> Real:
         """Element `index` of a table of reals, in every lane."""
         element = emit(f"load {vector.element}, ptr {self._at(index * (vector.bits // 8))}")
@@ -238,8 +263,9 @@ class Memory:
         return Int(emit(f"load i64, ptr {self._pointer}"))
 
     def entry(self, index: Int | int) -> Int:
-        """Element `index` of a table of 32-bit integers."""
-        return Int(emit(f"zext i32 {emit(f'load i32, ptr {self._at(index * 4)}')} to i64"))
+        """Element `index` of a table of 32-bit integers, which the kernel does not change."""
+        element = emit(f"load i32, ptr {self._at(index * 4)}, !invariant.load !{{}}")
+        return Int(emit(f"zext i32 {element} to i64"))
 
     def permutation(self, index: Int, vector: Vector) -> "Permutation":
         """Row `index` of a table of permutations."""
@@ -299,6 +325,15 @@ def loop(stop: Int | int, start: Int | int = 0) -> Iterator[Int]:
     perform(f"store i64 {(index + 1).name}, ptr {counter}\nbr label %test{label}, !llvm.loop !0\nend{label}:")
 
 
+@contextmanager
+def when(condition: Mask) -> Iterator[None]:
+    """What is traced inside runs only if a scalar `condition` holds. Only a `Cell` or memory carries values out."""
+    label = allocate("i1")[1:]
+    perform(f"br i1 {condition.name}, label %then{label}, label %end{label}\nthen{label}:")
+    yield
+    perform(f"br label %end{label}\nend{label}:")
+
+
 class Cell(Generic[V]):
     """A variable that a `loop` may change."""
 
@@ -318,9 +353,14 @@ class Cell(Generic[V]):
             perform(f"store {vector.llvm} {real.name}, ptr {slot}")
 
 
-def scratch(size: Int) -> Memory:
-    """Bytes on the stack, for this round of the site loop. Ask for them outside any `loop`."""
-    return Memory(Int(emit(f"ptrtoint ptr {emit(f'alloca i8, i64 {size.name}, align 64')} to i64")))
+def scratch(size: Int | int) -> Int:
+    """The address of bytes on the stack, for this round of the site loop. Inside a `loop` the size must be a number."""
+    slot = (
+        allocate(f"i8, i64 {size}, align 64")
+        if isinstance(size, int)
+        else emit(f"alloca i8, i64 {size.name}, align 64")
+    )
+    return Int(emit(f"ptrtoint ptr {slot} to i64"))
 
 
 def word(number: int) -> Int:

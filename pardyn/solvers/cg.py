@@ -73,7 +73,8 @@ class CG:
             iteration.p.assign(iteration.p, scale / sqrt(norm2))
             scale, goal = sqrt(norm2), max(_RELIABLE_FALL[iteration.bits], min(target / norm2, 0.25))
             iteration.r.assign(residual, 1 / scale)
-            fall, count = iteration.run(goal, limit - self.iterations)
+            iteration.start()
+            fall, count = iteration.iterate(goal, limit - self.iterations)
             solution.add(iteration.x, scale)
             self.iterations += count
 
@@ -102,14 +103,18 @@ class _Iteration:
         self._next_residual = update_residual.bind(self.r, self.r, ap, numbers=1)
         self._next_solution_and_direction = _update_solution_and_direction.bind(self.x, self.p, self.r, numbers=2)
 
-    def run(self, goal: float, most: float) -> tuple[float, int]:
-        """x ≈ A⁻¹r, carrying on along the direction p, until r†r ≤ `goal`. Returns r†r and the iterations.
+    def start(self) -> None:
+        """From x = 0 with a new r, carrying on along the direction p."""
+        self._rr = self.r.norm2()
+        self.x.clear()
+        self.p.add(self.r, 1 - self.r.dot(self.p) / self._rr)  # restores r†p = r†r
+
+    def iterate(self, goal: float, most: float) -> tuple[float, int]:
+        """x ≈ A⁻¹r, until r†r ≤ `goal`. Returns r†r and the iterations.
 
         α = r†r/p†Ap,  x ← x + αp,  r′ = r − αAp,  p ← r′ + (r′†r′/r†r) p
         """
-        rr, count = self.r.norm2(), 0
-        self.x.clear()
-        self.p.add(self.r, 1 - self.r.dot(self.p) / rr)  # restores r†p = r†r for a recomputed residual
+        rr, count = self._rr, 0
         while rr > goal and count < most:
             self._product.run()
             alpha = rr / positive(self._pap.value)

@@ -17,8 +17,9 @@ from pardyn.solvers.lanczos import Interval, spectrum_of_cg
 # The shifted vectors are bound by memory traffic, so they catch up with this many iterations in one pass.
 _BATCH = 4
 # Single precision leaves true residuals near 10⁻⁷, which each shift must then improve on its own. That pays for a
-# digit or so; tighter solves would lose what the shifts share, and run in double precision.
-TIGHTEST_IN_SINGLE = 1e-7
+# digit or so; tighter solves would lose what the shifts share. They begin in double precision, and as the error of a
+# product counts in proportion to the residual, apply A in single precision for only their last stretch.
+TIGHTEST_IN_SINGLE, _LAST_STRETCH = 1e-7, 3e5
 _EXHAUSTED = {SINGLE: 1e-24, DOUBLE: 1e-200}  # squared residuals below which the Krylov space has nothing to add
 
 
@@ -67,7 +68,8 @@ def multishift(
 
     `solver` sets the precision and the limit of iterations, counts them, and finishes any shift that falls short.
     """
-    solutions = iterate_shifts(solver, operator, source, shifts, tolerances)
+    rough_below = _LAST_STRETCH * min(tolerances, default=0.0) * (solver.precision == "mixed")
+    solutions = iterate_shifts(solver, operator, source, shifts, tolerances, rough_below)
     for k, (x, shift, tolerance) in enumerate(zip(solutions.fields, shifts, tolerances, strict=True)):
         before = solver.iterations
         solver.improve(x, partial(_shifted, operator, shift), source, tolerance)
@@ -76,7 +78,12 @@ def multishift(
 
 
 def iterate_shifts(
-    solver: CG, operator: PositiveOperator, source: Field, shifts: Sequence[float], tolerances: Sequence[float]
+    solver: CG,
+    operator: PositiveOperator,
+    source: Field,
+    shifts: Sequence[float],
+    tolerances: Sequence[float],
+    rough_below: float = 0.0,
 ) -> Solutions:
     """The same, but on the word of the iterated residuals, which can fall below what rounding allows the true ones."""
     scale = sqrt(finite(source.norm2()))
@@ -86,7 +93,7 @@ def iterate_shifts(
     residuals = [Field.zero(source.space.in_precision(SINGLE if single else DOUBLE)) for _ in range(_BATCH)]
     residuals[-1].assign(source, 1 / scale)
     systems = [_Shifted(shift, tolerance, residuals) for shift, tolerance in zip(shifts, tolerances, strict=True)]
-    solutions = Solutions([], [], *_iterate(solver, operator, residuals, systems))
+    solutions = Solutions([], [], *_iterate(solver, operator, residuals, systems, rough_below))
     while systems:  # one at a time, as each frees its own fields
         system, x = systems.pop(0), Field(source.space)
         x.assign(system.x, scale)
@@ -95,26 +102,45 @@ def iterate_shifts(
     return solutions
 
 
+class _Step:
+    """r′ = r − αAp with α = r†r/p†Ap, round a ring of `residuals`. A acts in the precision of `bits`."""
+
+    def __init__(self, operator: PositiveOperator, p: Field, residuals: Sequence[Field], bits: int) -> None:
+        self.bits, self._p = bits, p
+        self._argument = p if bits == p.space.bits else Field(p.space.in_precision(bits))
+        self._product = Recording(operator, self._argument)
+        ap, self._pap = self._product.result
+        self._updates = [update_residual.bind(r, residuals[j - 1], ap, numbers=1) for j, r in enumerate(residuals)]
+
+    def __call__(self, j: int, rr: float) -> tuple[float, float]:
+        """α and r′†r′."""
+        scale = 1.0
+        if self._argument is not self._p:
+            scale = sqrt(rr)  # or squares would underflow
+            self._argument.assign(self._p, 1 / scale)
+        self._product.run()
+        alpha = rr / (positive(self._pap.value) * scale**2)
+        return alpha, self._updates[j](-alpha * scale)
+
+
 def _iterate(
-    solver: CG, operator: PositiveOperator, residuals: list[Field], live: list[_Shifted]
+    solver: CG, operator: PositiveOperator, residuals: list[Field], live: list[_Shifted], rough_below: float
 ) -> tuple[list[float], list[float]]:
     """CG on A, with no solution of its own and the last residuals kept, until all shifts have dropped out."""
     p, rr = residuals[-1].copy(), residuals[-1].norm2()
-    product = Recording(operator, p)
-    ap, pap = product.result
-    updates = [
-        (update_residual.bind(r, residuals[j - 1], ap, numbers=1), _update_direction.bind(p, r, numbers=1))
-        for j, r in enumerate(residuals)
-    ]
+    step, turns = (
+        _Step(operator, p, residuals, p.space.bits),
+        [_update_direction.bind(p, r, numbers=1) for r in residuals],
+    )
     steps, exhausted = list[tuple[float, float]](), _EXHAUSTED[p.space.bits]
     while live and rr > exhausted:
         if len(steps) >= solver.max_iterations:
             raise solver.failure(sqrt(rr), stagnated=False)
+        if step.bits == DOUBLE and sqrt(rr) < rough_below:
+            step = _Step(operator, p, residuals, SINGLE)
         done = len(steps)
-        for next_residual, next_direction in updates:
-            product.run()
-            alpha = rr / positive(pap.value)
-            rr, previous = next_residual(-alpha), rr
+        for j, next_direction in enumerate(turns):
+            (alpha, rr), previous = step(j, rr), rr
             next_direction(rr / previous)
             steps.append((alpha, rr / previous))
             if rr <= exhausted:

@@ -9,7 +9,9 @@ from pardyn import InputError
 from pardyn.gauge.loops import RECTANGLE
 from pardyn.lattice.grid import Grid, choose_grid
 from pardyn.lattice.layout import Layout, Parity, lane_steps, site_number
-from pardyn.lattice.stencil import NEAREST, Connections
+from pardyn.lattice.stencil import NEAREST, Connections, Stencil
+
+PROJECTED = Stencil(NEAREST.offsets, projection=lambda site, leg, index: site[index])
 
 extents = st.tuples(*[st.sampled_from([2, 4, 6, 8])] * 4)
 rank_counts = st.tuples(*[st.sampled_from([1, 1, 2, 3])] * 4)
@@ -36,7 +38,7 @@ def test_lanes_avoid_split_axes():
     extents,
     rank_counts,
     st.sampled_from([2, 8, 16]),
-    st.sampled_from([(NEAREST, Parity.EVEN), (NEAREST, Parity.ODD), (RECTANGLE._staples.stencil, Parity.ALL)]),
+    st.sampled_from([(NEAREST, Parity.EVEN), (PROJECTED, Parity.ODD), (RECTANGLE._staples.stencil, Parity.ALL)]),
 )
 def test_every_leg_finds_its_neighbour(local, ranks, lanes, reading):
     """The halo exchange of any rank grid, played through in NumPy on a field of global site numbers."""
@@ -47,11 +49,16 @@ def test_every_leg_finds_its_neighbour(local, ranks, lanes, reading):
     def field(of):
         return site_number(layout.coordinates[layout.span(parity)] + grid.origin(of), grid.shape)
 
-    messages = [field(grid.neighbour(rank, step)).flat[connections.packed[part]] for step, part in connections.routes]
-    vectors = np.concatenate([field(rank), *messages])
-    vectors = np.concatenate([vectors, vectors.flat[connections.assembled]])
+    def views(of):
+        """Each is marked with its leg."""
+        return (field(of)[:, None] + grid.volume * np.arange(stencil.views)[:, None]).reshape(-1, layout.lanes)
+
+    messages = [views(grid.neighbour(rank, step)).flat[connections.packed[part]] for step, part in connections.routes]
+    assembled = np.concatenate([views(rank), *messages]).flat[connections.assembled]
+    vectors = np.concatenate([field(rank), *messages, assembled])
     vector, first_lane = np.divmod(connections.table, layout.lanes)
-    found = np.take_along_axis(vectors[vector], layout.lane_orders()[first_lane], axis=2)
+    leg, found = np.divmod(np.take_along_axis(vectors[vector], layout.lane_orders()[first_lane], axis=2), grid.volume)
+    assert (leg == (np.arange(vector.shape[1]) % stencil.views * (vector >= len(field(rank))))[..., None]).all()
 
     centres = layout.coordinates[layout.span(stencil.centres(parity))] + grid.origin(rank)
     assert (found == site_number(centres[:, None] + stencil.offsets[:, None], grid.shape)).all()

@@ -10,9 +10,9 @@ from pardyn.lattice.world import World
 from pardyn.simd.program import Routine
 
 
-def exact_sum(terms, bits=64):
+def exact_sum(terms):
     terms = np.array(terms, float)
-    total = Sum(World(), terms.ctypes.data, terms.size, bits)
+    total = Sum(World(), terms.ctypes.data, terms.size)
     Routine(total.steps).run()
     return total.result.value
 
@@ -24,9 +24,9 @@ def test_sum_is_exact_and_independent_of_order(terms, random):
     assert exact_sum(random.sample(terms, len(terms))) == total
 
 
-@given(st.lists(st.floats(width=32, allow_nan=False, allow_infinity=False), max_size=50))
-def test_widened_singles_lose_nothing(terms):
-    assert exact_sum(terms, bits=32) == exact_sum(terms)
+def test_the_largest_and_smallest_terms():
+    largest = math.nextafter(2.0**1006, 0)
+    assert exact_sum([largest] * 1024 + [-5e-324] + [-largest] * 1024) == -5e-324
 
 
 def test_cancellation_across_blocks():
@@ -34,6 +34,6 @@ def test_cancellation_across_blocks():
     assert exact_sum([*large, 5e-324, *-large[::-1]]) == 5e-324
 
 
-@pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf])
+@pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf, 2.0**1006])
 def test_a_term_that_is_not_finite_shows(bad):
     assert math.isnan(exact_sum([1.0] * 2000 + [bad]))

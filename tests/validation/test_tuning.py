@@ -49,7 +49,9 @@ def test_predicted_acceptance(action):
         delta_h = np.array([hmc.update(links, n, thermalising=True).delta_h for n in range(800)])
         measured, predicted = pardyn.estimate(np.exp(-np.maximum(delta_h, 0))), brackets.acceptance(levels)
         print(f"{name:20} predicted {predicted:.3f}, measured {measured.mean:.3f} ± {measured.error:.3f}")
-        misses.append(abs(predicted - measured.mean) - measured.error)
+        if predicted > 0.5:  # below that, orders beyond δτ⁴ can matter
+            misses.append(abs(predicted - measured.mean) - measured.error)
+    assert len(misses) >= 6
     assert max(misses) < 0.05
 
 

@@ -1,0 +1,114 @@
+"""What the benchmarks share: a rough gauge field, CG's time for an iteration, a profiler, and their output."""
+
+import json
+from collections import Counter
+from contextlib import contextmanager
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+from unittest.mock import patch
+
+from matplotlib.figure import Figure
+
+import pardyn
+from pardyn.gauge.links import algebra_space
+from pardyn.lattice import world
+from pardyn.lattice.noise import Noise
+from pardyn.simd.program import Program, Routine
+from pardyn.simd.target import processor
+from pardyn.solvers.cg import _Iteration
+
+NOISE = Noise(seed=1, trajectory=1)
+FERMIONS = {
+    "wilson": pardyn.Wilson(kappa=0.16),
+    "mobius": pardyn.DomainWall(mass=0.01, ls=8, b=1.5, c=0.5),
+    "staggered": pardyn.Staggered(mass=0.01),
+}
+_MPI = {"MPI_Startall": "halo wait", "MPI_Waitall": "halo wait", "MPI_Alltoallv": "halo wait"}
+
+
+def extents(text):
+    return [int(number) for number in text.split(",")]
+
+
+def rough_links(lattice):
+    links = pardyn.GaugeField.cold(lattice)
+    links.drift(NOISE.gaussian(algebra_space(lattice), variance=1.0), 0.4)
+    return links
+
+
+class Iterations:
+    """Rounds of `count` iterations of CG itself, in single precision unless `bits` is 64."""
+
+    def __init__(self, lattice, action="wilson", bits=32, count=20):
+        operator = FERMIONS[action].on(rough_links(lattice))
+        self.ranks, self.count, self.source = lattice.world, count, NOISE.gaussian(operator.space)
+        self.cg = _Iteration(operator.normal, operator.space.in_precision(bits))
+        self.round()
+
+    def round(self):
+        """Seconds for an iteration, on the slowest rank."""
+        self.cg.r.assign(self.source)
+        self.cg.p.clear()
+        self.cg.start()
+        started = perf_counter()
+        self.cg.iterate(0.0, self.count)
+        return max(self.ranks.gather_all(perf_counter() - started)) / self.count
+
+    def seconds(self, budget=2.0):
+        """The median of the rounds that fit into the `budget`."""
+        return median(self.round() for _ in range(max(3, round(budget / self.count / self.round()))))
+
+
+@contextmanager
+def profiling():
+    """Yields seconds by kernel. Each step of the routines that are made meanwhile is run and timed on its own."""
+    names, spent = {}, Counter()
+    make_step, make_routine, find = Program.step, Routine.__init__, world._c_function
+
+    def named_step(program, *arguments):
+        step = make_step(program, *arguments)
+        names[step[:2]] = program.name.strip("_")
+        return step
+
+    def named_function(mpi, name):
+        names[address := find(mpi, name)] = _MPI.get(name, "reductions")
+        return address
+
+    def timed_routine(routine, steps):
+        parts = []
+        for step in steps:
+            make_routine(routine, [step])
+            parts.append((names.get(step[:2]) or names.get(step[0], "reductions"), routine.run))
+
+        def run():
+            for name, part in parts:
+                started = perf_counter()
+                part()
+                spent[name] += perf_counter() - started
+
+        routine.run = run
+
+    with (
+        patch.object(Program, "step", named_step),
+        patch.object(Routine, "__init__", timed_routine),
+        patch.object(world, "_c_function", named_function),
+    ):
+        yield spent
+
+
+def say(text):
+    if not world.world().rank:
+        print(text, flush=True)
+
+
+def save(folder, name, result, draw=None, panels=1):
+    """`name`.json, and the picture that `draw(*axes)` makes."""
+    if world.world().rank:
+        return
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    Path(folder, f"{name}.json").write_text(json.dumps({"processor": processor(), **result}, indent=1))
+    if draw:
+        figure = Figure(figsize=(5.5 * panels, 4.2), layout="constrained")
+        draw(*figure.subplots(1, panels, squeeze=False)[0])
+        figure.savefig(Path(folder, f"{name}.png"))
