@@ -8,6 +8,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+import pardyn
+
 PARDYN = [sys.executable, "-m", "pardyn"]
 MPIRUN = [Path(sys.executable).with_name("mpirun"), "--allow-run-as-root", "--oversubscribe"]
 
@@ -37,6 +39,19 @@ def memory(folder, example, extent, *settings, s_ranks=1):
     print(f"{label}: {peak / 1e6:.0f} MB, estimated {estimate / 1e6:.0f} MB", flush=True)
 
 
+def growth(folder):
+    """The resident memory during 1000 trajectories of RHMC with measurements."""
+    (folder / "run.toml").write_bytes(subprocess.check_output([*PARDYN, "example", "staggered"]))
+    pages, settings = [], {"hmc.trajectories": 1000, "measure.every": 10}
+
+    def note(_):
+        pages.append(int(Path("/proc/self/statm").read_text().split()[1]))
+
+    pardyn.generate(folder / "run.toml", folder / "long", settings, threads=1, progress=note)
+    sizes = (f"{pages[k - 1] * os.sysconf('SC_PAGE_SIZE') / 1e6:.1f} MB after {k}" for k in (100, 250, 500, 750, 1000))
+    print(f"staggered on 4^4: {', '.join(sizes)} trajectories")
+
+
 if __name__ == "__main__":
     with TemporaryDirectory() as name:
         for when in ("first ever", "later"):
@@ -47,3 +62,4 @@ if __name__ == "__main__":
         for example, settings in (("overlap", []), ("domain-wall", ["hmc.level.0.steps=1"])):
             for extent, s_ranks in ((8, 1), (12, 1), (12, 2)):
                 memory(Path(name), example, extent, "measure.every=0", *settings, s_ranks=s_ranks)
+        growth(Path(name))

@@ -1,8 +1,11 @@
 """What the benchmarks share: a rough gauge field, CG's time for an iteration, a profiler, and their output."""
 
+import argparse
 import json
 from collections import Counter
 from contextlib import contextmanager
+from functools import partial
+from math import ceil
 from pathlib import Path
 from statistics import median
 from time import perf_counter
@@ -13,7 +16,11 @@ from matplotlib.figure import Figure
 import pardyn
 from pardyn.gauge.links import algebra_space
 from pardyn.lattice import world
+from pardyn.lattice.field import Field
+from pardyn.lattice.machine import cache_per_core
 from pardyn.lattice.noise import Noise
+from pardyn.run.bench import best_time
+from pardyn.simd.algebra import ColourVector
 from pardyn.simd.program import Program, Routine
 from pardyn.simd.target import processor
 from pardyn.solvers.cg import _Iteration
@@ -31,6 +38,21 @@ def extents(text):
     return [int(number) for number in text.split(",")]
 
 
+def parser(description):
+    """With the options that all benchmarks have."""
+    made = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    made.add_argument("--out", default="out/bench", help="the folder for JSON and plots")
+    made.add_argument("--seconds", type=float, default=1.0, help="for each figure")
+    return made
+
+
+def bandwidth(lattice, seconds):
+    """Bytes a second of y ← y + ax over all ranks, on fields far larger than the cache."""
+    slices = ceil(4 * cache_per_core() * lattice.threads / lattice.space(ColourVector, 4).bytes) * lattice.grid.ranks[4]
+    x, y = (Field.zero(lattice.space(ColourVector, 4, ls=slices)) for _ in range(2))
+    return 3 * x.space.bytes * lattice.world.size / best_time(lattice.world, partial(y.add, x), seconds)
+
+
 def rough_links(lattice):
     links = pardyn.GaugeField.cold(lattice)
     links.drift(NOISE.gaussian(algebra_space(lattice), variance=1.0), 0.4)
@@ -38,11 +60,12 @@ def rough_links(lattice):
 
 
 class Iterations:
-    """Rounds of `count` iterations of CG itself, in single precision unless `bits` is 64."""
+    """Rounds of a few iterations of CG itself, in single precision unless `bits` is 64."""
 
-    def __init__(self, lattice, action="wilson", bits=32, count=20):
-        operator = FERMIONS[action].on(rough_links(lattice))
-        self.ranks, self.count, self.source = lattice.world, count, NOISE.gaussian(operator.space)
+    def __init__(self, lattice, action="wilson", bits=32):
+        self.operator = operator = FERMIONS[action].on(rough_links(lattice))
+        self.ranks, self.source = lattice.world, NOISE.gaussian(operator.space)
+        self.count = min(max(3, (1 << 25) // self.source.space.half_slices // lattice.grid.local_volume // 64), 20)
         self.cg = _Iteration(operator.normal, operator.space.in_precision(bits))
         self.round()
 
@@ -55,7 +78,7 @@ class Iterations:
         self.cg.iterate(0.0, self.count)
         return max(self.ranks.gather_all(perf_counter() - started)) / self.count
 
-    def seconds(self, budget=2.0):
+    def seconds(self, budget):
         """The median of the rounds that fit into the `budget`."""
         return median(self.round() for _ in range(max(3, round(budget / self.count / self.round()))))
 
@@ -100,6 +123,18 @@ def profiling():
 def say(text):
     if not world.world().rank:
         print(text, flush=True)
+
+
+def shares(make_lattice, action, seconds):
+    """Of a CG iteration. A rank that is early at a message or a sum waits there for the others."""
+    with profiling() as spent:
+        iterations = Iterations(make_lattice(), action)
+        spent.clear()
+        iterations.seconds(seconds)
+    total = sum(world.world().gather_all(spent), Counter())
+    parts = {"halo packing": total["gather"], "halo wait": total["halo wait"], "reductions": total["reductions"]}
+    parts = {name: time / total.total() for name, time in parts.items()}
+    return {"compute": 1 - sum(parts.values()), **parts}
 
 
 def save(folder, name, result, draw=None, panels=1):

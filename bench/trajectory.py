@@ -6,11 +6,10 @@ fourth-order gauge step, residuals 10⁻⁶ (force) and 10⁻¹⁰ (action).
     python bench/trajectory.py [thermalised gauge file] [--out DIR]     # without a file it thermalises first
 """
 
-import argparse
 from statistics import median
 from time import perf_counter
 
-from timing import profiling, save, say
+from timing import parser, profiling, save, say
 
 import pardyn
 
@@ -57,10 +56,9 @@ def draw(axes):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("file", nargs="?")
-    parser.add_argument("--out", default="out/bench")
-    arguments = parser.parse_args()
+    options = parser(__doc__)
+    options.add_argument("file", nargs="?")
+    arguments = options.parse_args()
     start = thermalised(arguments.file)
     seconds, iterations = map(median, zip(*trajectories(start), strict=True))
     spent = profile(start)

@@ -20,6 +20,14 @@ from pardyn.cli.main import main
 
 BIN = Path(sys.executable).parent
 ROOT = Path(__file__).parents[1]
+ANYWHERE = {  # what lets a script call plain `mpirun` and `pardyn` on any machine
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PATH": f"{BIN}:{os.environ['PATH']}",
+}
+MPICH = next(Path("/usr/lib").glob("*/libmpich.so.12"), None)  # Debian's
 
 
 class Outcome(NamedTuple):
@@ -51,6 +59,12 @@ def refused(outcome, *words, status=2):
     assert "Traceback" not in outcome.err
     assert all(word in outcome.err for word in words), outcome.err
     return True
+
+
+def with_mpich(folder):
+    """The environment in which mpi4py finds it, by the name that other MPICHs have."""
+    (folder / "libmpi.so.12").symlink_to(MPICH)
+    return {"LD_LIBRARY_PATH": str(folder), "MPI4PY_LIBMPI": str(MPICH)}
 
 
 def start(*arguments, ranks=1, env=None, cwd=None):

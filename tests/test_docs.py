@@ -8,7 +8,7 @@ import pytest
 
 import pardyn
 from pardyn.run.table import Table
-from tests.launch import BIN, ROOT, cli
+from tests.launch import ANYWHERE, ROOT, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -20,14 +20,8 @@ def blocks(page, language):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    anywhere = {
-        "OMPI_ALLOW_RUN_AS_ROOT": "1",
-        "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
-        "OMPI_MCA_mpi_yield_when_idle": "1",
-    }
-    anywhere |= {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe", "PATH": f"{BIN}:{os.environ['PATH']}"}
     for script in blocks(page, "sh"):
-        done = subprocess.run(["sh", "-ec", script], env=os.environ | anywhere, capture_output=True, timeout=400)
+        done = subprocess.run(["sh", "-ec", script], env=os.environ | ANYWHERE, capture_output=True, timeout=400)
         assert done.returncode == 0, done.stderr
     names = {}
     for script in blocks(page, "python"):

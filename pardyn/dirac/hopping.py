@@ -10,7 +10,7 @@ from itertools import count, product
 from typing import Any
 
 from pardyn.dirac.spin import lower_part, project
-from pardyn.dirac.transport import Transporters
+from pardyn.dirac.transport import Links, Transporters, matrices
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.layout import Parity
@@ -71,11 +71,9 @@ class Hopping:
             )
 
 
-def _hopped(
-    links: Site[ColourMatrix], psi: Around[ColourVector], dagger: bool, *streams: Site[Any]
-) -> list[ColourVector]:
+def _hopped(links: Links, psi: Around[ColourVector], dagger: bool, *streams: Site[Any]) -> list[ColourVector]:
     """Meanwhile the next site's data is fetched, with that of the kernel's other `streams`."""
-    total, steps = dict[int, ColourVector](), count()
+    total, steps, link = dict[int, ColourVector](), count(), matrices(links)
 
     def transported(leg: int, row: int) -> ColourVector:
         half, step = psi[leg, row], next(steps)
@@ -83,7 +81,7 @@ def _hopped(
             stream.prefetch(step, 16)
         if leg >= 4:  # the neighbours along x and y are still in cache
             psi.prefetch(leg, row, 2)
-        return links[leg](half)
+        return link(leg)(half)
 
     for mu, row in product(range(4), range(2)):
         ahead, behind = settled(transported(2 * mu, row)), transported(2 * mu + 1, row)
@@ -93,14 +91,14 @@ def _hopped(
 
 
 @kernel
-def _hop(out: Spinor, links: Site[ColourMatrix], psi: Around[ColourVector], *, dagger: bool) -> None:
+def _hop(out: Spinor, links: Links, psi: Around[ColourVector], *, dagger: bool) -> None:
     out.assign(_hopped(links, psi, dagger, out))
 
 
 @kernel
 def _hop_and_add(
     out: Spinor,
-    links: Site[ColourMatrix],
+    links: Links,
     psi: Around[ColourVector],
     chi: Spinor,
     factor: Real,
@@ -116,7 +114,7 @@ def _hop_and_add(
 @kernel
 def _hop_derivative(
     force: Site[Algebra],
-    links: Site[ColourMatrix],
+    links: Links,
     left: Spinor,
     right: Spinor,
     left_around: Around[ColourVector],
@@ -130,4 +128,6 @@ def _hop_derivative(
             for row in range(2):
                 ahead.append(far[2 * mu, row])
                 here.append(project(near, mu, sign, row))
-        force[mu] = Algebra.project(links[2 * mu] @ ColourMatrix.outer(ahead, here)).fma(weight * -0.5, force[mu])
+        force[mu] = Algebra.project(matrices(links)(2 * mu) @ ColourMatrix.outer(ahead, here)).fma(
+            weight * -0.5, force[mu]
+        )

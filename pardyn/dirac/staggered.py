@@ -4,6 +4,7 @@ Kχ(x) = ½ Σ_μ η_μ(x) [U_μ(x) χ(x + μ) − U_μ†(x − μ) χ(x − μ
 """
 
 from collections.abc import Iterable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from pardyn._errors import require_between
 from pardyn.dirac.operator import DiracOperator, Fermion
-from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, Transporters, check_boundary
+from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, Links, Transporters, check_boundary, matrices
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
@@ -101,26 +102,26 @@ class StaggeredOperator(DiracOperator):
         return Field.joined(even, odd)
 
 
-def _hopped(links: Site[ColourMatrix], chi: Around[ColourVector], *streams: Site[Any]) -> ColourVector:
+def _hopped(links: Links, chi: Around[ColourVector], *streams: Site[Any]) -> ColourVector:
     """Meanwhile the next site's links are fetched, with the kernel's other `streams`."""
-    total = None
-    for leg in range(8):
+
+    def transported(leg: int) -> ColourVector:
         neighbour = chi[leg, 0]
         for stream in (links, *streams):
             stream.prefetch(leg, 8)
-        total = settled(total + links[leg](neighbour) if total else links[leg](neighbour))
-    assert total
-    return total
+        return matrices(links)(leg)(neighbour)
+
+    return reduce(lambda total, leg: settled(total + transported(leg)), range(1, 8), settled(transported(0)))
 
 
 @kernel
-def _hop(out: Site[ColourVector], links: Site[ColourMatrix], chi: Around[ColourVector]) -> None:
+def _hop(out: Site[ColourVector], links: Links, chi: Around[ColourVector]) -> None:
     out[0] = _hopped(links, chi, out)
 
 
 @kernel
 def _hop_and_subtract(
-    out: Site[ColourVector], links: Site[ColourMatrix], other: Around[ColourVector], x: Site[ColourVector], factor: Real
+    out: Site[ColourVector], links: Links, other: Around[ColourVector], x: Site[ColourVector], factor: Real
 ) -> Real:
     hopped, here = _hopped(links, other, out, x), x[0]
     out[0] = value = here.fma(factor, -hopped)
@@ -129,9 +130,9 @@ def _hop_and_subtract(
 
 @kernel
 def _hop_derivative(
-    force: Site[Algebra], links: Site[ColourMatrix], here: Site[ColourVector], ahead: Around[ColourVector], weight: Real
+    force: Site[Algebra], links: Links, here: Site[ColourVector], ahead: Around[ColourVector], weight: Real
 ) -> None:
     """Re L†δK R has F_μ(x) = −½ TA(½η_μ U_μ(x) [R(x + μ) L†(x) − L(x + μ) R†(x)]); this adds one of the two."""
     for mu in loop(4):
-        product = ColourMatrix.outer([links[mu * 2](ahead[mu * 2, 0])], [here[0]])
+        product = ColourMatrix.outer([matrices(links)(mu * 2)(ahead[mu * 2, 0])], [here[0]])
         force[mu] = Algebra.project(product).fma(weight * -0.5, force[mu])

@@ -1,6 +1,8 @@
 """The links as fermions see them: to all eight neighbours, and with their signs."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,13 +10,15 @@ from numpy.typing import NDArray
 from pardyn._errors import InputError
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field, Halves
-from pardyn.lattice.kernel import count, kernel
-from pardyn.lattice.lattice import Lattice
+from pardyn.lattice.kernel import count, kernel, unrecorded
+from pardyn.lattice.lattice import Lattice, Space
 from pardyn.lattice.layout import Integers
+from pardyn.lattice.machine import cache_per_core
 from pardyn.lattice.site import Around, Site
 from pardyn.lattice.stencil import NEAREST
-from pardyn.simd.algebra import ColourMatrix
-from pardyn.simd.values import Real, loop
+from pardyn.simd.algebra import ColourMatrix, ColourVector, Linear
+from pardyn.simd.su3 import from_two_rows
+from pardyn.simd.values import Int, Real, loop, settled
 
 ANTIPERIODIC_IN_TIME = (1, 1, 1, -1)
 Phases = Callable[[Integers], NDArray[np.float64]]
@@ -27,17 +31,62 @@ def check_boundary(boundary: Sequence[int]) -> tuple[int, ...]:
     return tuple(boundary)
 
 
-class Transporters(Halves):
+class TwoRows(Linear[Real]):
+    """fU for a real f and a unitary U, as its first two rows and 1/f."""
+
+    PART, SIZE = Real, 13
+
+    @property
+    def rows(self) -> tuple[ColourVector, ColourVector]:
+        return ColourVector.from_reals(reals := iter(self)), ColourVector.from_reals(reals)
+
+    @property
+    def third_row(self) -> ColourVector:
+        return from_two_rows(*self.rows)[2] * self[12]
+
+
+Links = Site[TwoRows] | Site[ColourMatrix]
+
+
+def matrices(links: Links) -> Callable[[Int | int], ColourMatrix]:
+    """The link of each leg. A third row is computed on its first use, and the others are loaded at each."""
+
+    @cache
+    def third_row(leg: Int | int) -> ColourVector:
+        return settled(cast(TwoRows, links[leg]).third_row)
+
+    def matrix(leg: Int | int) -> ColourMatrix:
+        if isinstance(stored := links[leg], ColourMatrix):
+            return stored
+        third = third_row(leg)
+        return ColourMatrix((*cast(TwoRows, links[leg]).rows, third))
+
+    return matrix
+
+
+class Transporters:
     """For each leg of `NEAREST`, U_μ(x) or U_μ†(x − μ) times the boundary sign and any `phases`.
 
-    A hopping term then reads its links in one stream.
+    A hopping term then reads its links in one stream. Where that comes from memory, it is quicker to compute each third
+    row than to load it. Stored rows are computed in the same way, so the choice changes no bit.
     """
 
     def __init__(self, links: GaugeField, boundary: tuple[int, ...], phases: Phases | None = None) -> None:
         self.lattice = lattice = links.lattice
-        super().__init__(Field(lattice.space(ColourMatrix, 8)))
+        self._two_rows, self._whole = Halves(Field(lattice.space(TwoRows, 8))), dict[Space, Field]()
         factors = lattice.keep((_factors, boundary, phases), lambda: _factors(lattice, boundary, phases))
-        _transporters(self.whole, links, links.around(NEAREST), factors)
+        _transporters(self._two_rows.whole, links, links.around(NEAREST), factors)
+
+    def like(self, other: Field) -> Field:
+        """On the sites of `other`, and in its precision."""
+        two_rows, lattice, bits = self._two_rows.like(other), self.lattice, other.space.bits
+        if not other.space.ls and lattice.space(ColourMatrix, 8, bits=bits).bytes > lattice.threads * cache_per_core():
+            return two_rows
+        if (space := lattice.space(ColourMatrix, 8, other.space.parity, bits)) not in self._whole:
+            with unrecorded():
+                self._whole[space] = Field(space)
+                _complete(self._whole[space], two_rows)
+        return self._whole[space]
 
     def for_hop(self, out: Field) -> Field:
         """The links for a hopping term that fills `out`, which counts towards `Lattice.applications`."""
@@ -56,9 +105,15 @@ def _factors(lattice: Lattice, boundary: tuple[int, ...], phases: Phases | None)
 
 @kernel
 def _transporters(
-    out: Site[ColourMatrix], links: Site[ColourMatrix], around: Around[ColourMatrix], factors: Site[Real]
+    out: Site[TwoRows], links: Site[ColourMatrix], around: Around[ColourMatrix], factors: Site[Real]
 ) -> None:
     for mu in loop(4):
         forwards, backwards = mu * 2, mu * 2 + 1
-        out[forwards] = links[mu] * factors[forwards]
-        out[backwards] = around[backwards, mu].adjoint() * factors[backwards]
+        for leg, link in ((forwards, links[mu]), (backwards, around[backwards, mu].adjoint())):
+            out[leg] = TwoRows([*(link * factors[leg]).reals()[:12], out.vector.constant(1.0) / factors[leg]])
+
+
+@kernel
+def _complete(out: Site[ColourMatrix], two_rows: Site[TwoRows]) -> None:
+    for leg in loop(8):
+        out[leg] = matrices(two_rows)(leg)

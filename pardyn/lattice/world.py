@@ -7,11 +7,11 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache
-from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from pardyn._errors import InputError, PardynError
+from pardyn.lattice.machine import cores
 from pardyn.simd.program import Step
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class Exchange:
 class World:
     """One rank on its own, and what can be built on `gather_all` for any number of them."""
 
-    rank, size = 0, 1
+    rank, size, on_this_node = 0, 1, 1
     library: str | None = None  # of MPI
 
     def gather_all(self, value: T) -> list[T]:
@@ -60,7 +60,7 @@ class World:
         return []
 
     def _affinities(self) -> list[set[str]]:
-        return [_cores()]
+        return [cores()]
 
     def fail(self, show: Callable[[], None], status: int) -> NoReturn:
         """End every rank with `status`. One rank calls `show`, whether all of them failed or only this one."""
@@ -80,8 +80,8 @@ class World:
 
     def own_cores(self) -> int:
         """The physical cores that this rank has to itself; those that ranks share are divided among them."""
-        users = Counter(core for cores in self._affinities() for core in cores)
-        return max(1, int(sum(1 / users[core] for core in _cores()) + 1e-9))
+        users = Counter(core for allowed in self._affinities() for core in allowed)
+        return max(1, int(sum(1 / users[core] for core in cores()) + 1e-9))
 
 
 def _attempt(task: Callable[[], T]) -> T | PardynError:
@@ -95,13 +95,6 @@ def _unwrap(outcome: T | PardynError | None) -> T:
     if isinstance(outcome, PardynError):
         raise outcome
     return outcome  # type: ignore[return-value]
-
-
-def _cores() -> set[str]:
-    """A name for each physical core that this process may run on."""
-    cpus = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
-    siblings = (Path(f"/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list") for cpu in cpus)
-    return {path.read_text() if path.exists() else str(path) for path in siblings}
 
 
 @cache
@@ -137,6 +130,7 @@ class _MpiWorld(World):
         # Of its own, because the other ranks may be inside any operation on the main one.
         self._failures = mpi.COMM_WORLD.Dup()
         self._node = self._comm.Split_type(mpi.COMM_TYPE_SHARED)
+        self.on_this_node = self._node.size
         self._lines: dict[int, Any] = {}
         self.rank, self.size, self.library = self._comm.rank, self._comm.size, _library(mpi)
 
@@ -164,7 +158,7 @@ class _MpiWorld(World):
         return [(_c_function(self._mpi, "MPI_Alltoallv"), *outgoing, byte, *incoming, byte, line)]
 
     def _affinities(self) -> list[set[str]]:
-        return list(self._node.allgather(_cores()))
+        return list(self._node.allgather(cores()))
 
     def fail(self, show: Callable[[], None], status: int) -> NoReturn:
         if self._all_arrive(_PATIENCE):
@@ -193,6 +187,34 @@ def launcher_rank() -> int:
     return next((int(os.environ[name]) for name in (*_RANK_VARIABLES, "SLURM_PROCID") if name in os.environ), 0)
 
 
+def _mismatch(sign: str) -> InputError:
+    return InputError(
+        f"{sign}: they belong to different MPI installations. Use the mpirun that comes with that library, or name the "
+        "launcher's library in MPI4PY_LIBMPI."
+    )
+
+
+def _load_mpi() -> Any:
+    import mpi4py
+
+    # MPICH aborts as it starts under Open MPI's launcher, so it is asked for its name first.
+    mpi4py.rc(initialize=False, finalize=True)
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f"this process was started by an MPI launcher, but no MPI library could be loaded ({cause}). "
+            "Load your cluster's MPI module, build mpi4py against it, install pardyn with its [openmpi] extra, or run "
+            "without the launcher."
+        ) from error
+    if not MPI.Is_initialized():
+        if "OMPI_COMM_WORLD_SIZE" in os.environ and "MPICH" in _library(MPI):
+            raise _mismatch(f"the launcher is Open MPI's, but the library is {_library(MPI)}")
+        MPI.Init_thread()
+    return MPI
+
+
 @cache
 def world() -> World:
     """The ranks that were started together with this one."""
@@ -200,21 +222,12 @@ def world() -> World:
     launched = promised > 1 if promised else any(name in os.environ for name in _RANK_VARIABLES)
     if not launched and "mpi4py.MPI" not in sys.modules:
         return World()
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InputError(
-            "this process was started by an MPI launcher, but no MPI library could be loaded. Load your cluster's MPI "
-            "module, install pardyn with its [openmpi] extra, or run without the launcher."
-        ) from error
-    if promised and MPI.COMM_WORLD.size != promised:
-        raise InputError(
-            f"the launcher started {promised} ranks, but the MPI library ({_library(MPI)}) sees {MPI.COMM_WORLD.size}: "
-            "they belong to different MPI installations. Use the mpirun that comes with that library."
-        )
-    if MPI.COMM_WORLD.size == 1:
+    mpi = _load_mpi()
+    if promised and mpi.COMM_WORLD.size != promised:
+        raise _mismatch(f"the launcher started {promised} ranks, but {_library(mpi)} sees {mpi.COMM_WORLD.size}")
+    if mpi.COMM_WORLD.size == 1:
         return World()
-    ranks = _MpiWorld(MPI)
+    ranks = _MpiWorld(mpi)
     _end_all_on_exception(ranks)
     return ranks
 

@@ -1,6 +1,5 @@
 """What a run will do and need, worked out without starting it."""
 
-import os
 from collections.abc import Sequence
 from math import prod
 from pathlib import Path
@@ -9,6 +8,7 @@ from pardyn._errors import InputError
 from pardyn.dirac.chiral import Chiral
 from pardyn.lattice.grid import Grid, by, choose_grid
 from pardyn.lattice.lattice import choose_threads
+from pardyn.lattice.machine import memory
 from pardyn.lattice.world import world
 from pardyn.run.build import build_fermion, build_update
 from pardyn.run.folder import Folder
@@ -33,12 +33,17 @@ def check_slices(wanted: Measurements, grid: Grid) -> None:
 
 def check_fits(run: RunFile, grid: Grid) -> None:
     check_slices(run, grid)
-    needed, installed = memory_per_rank(run, grid), os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    if needed > installed:
-        raise InputError(
-            f"lattice.shape: {by(grid.local_shape)} sites on each rank need about {needed / 1e9:.0f} GB, and this "
-            f"machine has {installed / 1e9:.0f} GB. Use more machines, or a smaller lattice."
-        )
+    needed, sharing = memory_per_rank(run, grid), world().on_this_node
+
+    def check() -> None:
+        if needed * sharing > memory():
+            raise InputError(
+                f"lattice.shape: {by(grid.local_shape)} sites on each of {sharing} rank(s) need about "
+                f"{needed * sharing / 1e9:.1f} GB, and this job has {memory() / 1e9:.1f} GB on their node. Use more "
+                "nodes, ask the batch system for more memory, or use a smaller lattice."
+            )
+
+    world().on_all(check)
 
 
 def plan(run: RunFile, grid: Grid, threads: int, done: int) -> Record:

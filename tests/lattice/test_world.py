@@ -1,4 +1,10 @@
-from tests.launch import pardyn_process, python, refused
+import os
+
+import pytest
+
+from pardyn.lattice import machine
+from pardyn.lattice.world import World
+from tests.launch import MPICH, cli, pardyn_process, python, refused, with_mpich
 
 ONE_RANK_FAILS = """
 import pardyn
@@ -30,3 +36,23 @@ def test_one_rank_needs_no_mpi_library():
     script = "import pardyn; print(pardyn.plaquette(pardyn.GaugeField.cold(pardyn.Lattice((2, 2, 2, 2)))))"
     assert python("-c", script, env=missing).out == "1.0\n"
     assert refused(pardyn_process("bench", env=missing | {"PMI_RANK": "0", "PMI_SIZE": "2"}), "no MPI library")
+
+
+@pytest.mark.skipif(not MPICH, reason="needs MPICH's library on the system")
+def test_mpich_under_the_launcher_of_open_mpi_is_refused(tmp_path):
+    assert refused(pardyn_process("bench", ranks=2, env=with_mpich(tmp_path)), "Open MPI's", "different MPI")
+
+
+def test_the_ranks_of_a_node_must_fit_its_memory_together(tmp_path, monkeypatch):
+    (tmp_path / "run.toml").write_text("[lattice]\nshape = [4, 4, 4, 4]\n[gauge]\nbeta = 6")
+    monkeypatch.setattr(World, "on_this_node", 1_000_000)
+    assert refused(cli("run", tmp_path / "run.toml", "--out", tmp_path / "out"), "1000000 rank(s)", "more nodes")
+
+
+def test_the_least_limit_of_the_control_groups_counts(tmp_path, monkeypatch):
+    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
+    (tmp_path / "memory").mkdir()
+    for limit, expected in (("max", None), ("12345", 12345)):
+        for name in ("memory.max", "memory/memory.limit_in_bytes"):
+            (tmp_path / name).write_text(limit)
+        assert machine.memory() == (expected or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))

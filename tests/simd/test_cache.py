@@ -42,8 +42,8 @@ def test_cache_sees_a_change_in_another_file_and_survives_damage(probe, tmp_path
 
 def test_one_process_compiles_while_the_others_wait(probe, tmp_path):
     (tmp_path / "callee.py").write_text(CALLEE.format(1.0))
-    together = python("-B", tmp_path / "script.py", ranks=3, env={"PARDYN_CACHE_DIR": str(tmp_path / "cache")})
-    assert (together.out.count("compiled"), together.out.count("loaded")) == (1, 2)
+    together = python("-B", tmp_path / "script.py", ranks=8, env={"PARDYN_CACHE_DIR": str(tmp_path / "cache")})
+    assert (together.out.count("compiled"), together.out.count("loaded")) == (1, 7)
 
 
 def test_no_writable_cache(probe, tmp_path):

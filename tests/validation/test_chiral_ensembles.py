@@ -26,8 +26,8 @@ SHAMIR = {
     "5d pseudofermions": run(5.7, [shamir()], 4000, 5, seed=2),
     "4d pseudofermions": run(5.7, [shamir(constraint="4d")], 4000, 4, seed=3),
 }
-OVERLAP = {
-    form: run(5.7, [overlap(form)], 3000, 6, seed=seed)
+OVERLAP = {  # well above β = 5.7, where the plaquette has a τ_int near 20
+    form: run(6.3, [overlap(form)], 2000, 5, seed=seed)
     for seed, form in enumerate(("cayley", "continued-fraction", "partial-fraction"), 1)
 }
 
