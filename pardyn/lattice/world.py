@@ -25,6 +25,7 @@ Parts = tuple[int, int, int]  # the addresses of a buffer, and of 32-bit tables 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK", "PALS_RANKID", "ALPS_APP_PE")
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 _PATIENCE = 2.0  # seconds that a failing rank waits for the others to fail too
+_DELIVERY = 0.5  # and for the launcher to pass its message on, before the abort
 
 
 class Exchange:
@@ -170,6 +171,7 @@ class _MpiWorld(World):
         show()
         sys.stdout.flush()
         sys.stderr.flush()
+        time.sleep(_DELIVERY)
         self._mpi.COMM_WORLD.Abort(status)
         raise SystemExit(status)
 
@@ -189,8 +191,8 @@ def launcher_rank() -> int:
 
 def _mismatch(sign: str) -> InputError:
     return InputError(
-        f"{sign}: they belong to different MPI installations. Use the mpirun that comes with that library, or name the "
-        "launcher's library in MPI4PY_LIBMPI."
+        f"{sign}: they belong to different MPI installations. Use the mpirun that comes with that library, name the "
+        "launcher's library in MPI4PY_LIBMPI, or give srun the --mpi that fits it."
     )
 
 

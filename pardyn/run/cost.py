@@ -21,9 +21,9 @@ from pardyn.lattice.noise import Noise
 from pardyn.run.schema import GaugeTable
 from pardyn.solvers.multishift import TIGHTEST_IN_SINGLE
 
-DRIFT, _PLAQUETTE_FORCE, _RECTANGLE_FORCE = 2.0, 7.0, 35.0
-_STAGGERED, _CLOVER, _CHIRAL, _DOUBLE = 0.45, 1.5, 1.2, 2.0  # factors on an application
-_LINKS, _CLOVER_TERM, _DERIVATIVE, _POLE_ITERATION = 4.0, 100.0, 3.0, 0.05
+DRIFT, _PLAQUETTE_FORCE, _RECTANGLE_FORCE = 3.0, 10.0, 70.0
+_STAGGERED, _CLOVER, _CHIRAL, _DOUBLE = 0.5, 1.4, 1.25, 1.8  # factors on an application
+_LINKS, _CLOVER_TERM, _DERIVATIVE, _POLE_ITERATION = 7.0, 100.0, 3.0, 0.05
 _STEP = 0.05  # of a difference that loose solves can bear
 
 
