@@ -5,6 +5,8 @@
 The copy goes to the disk too, as our files do. Times are medians of three, and memory is the largest rank's peak.
 """
 
+import ctypes
+import gc
 import subprocess
 import sys
 import warnings
@@ -34,18 +36,18 @@ def timed(ranks, task, *arguments):
 
 def measure(path, form):
     """On a lattice of its own, so that no storage is left over from another format."""
-    warm = pardyn.GaugeField.hot(pardyn.Lattice((8, 8, 8, 8), threads=1), seed=1)
-    pardyn.write_links(path, warm, form)
-    pardyn.read_links(path, warm.lattice)
-    ranks = warm.lattice.world
+    pardyn.write_links(path, pardyn.GaugeField.hot(pardyn.Lattice(SHAPE, threads=1), seed=1), form)
+    ranks = pardyn.read_links(path, pardyn.Lattice(SHAPE, threads=1)).lattice.world  # loads the kernels
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
 
     def copy(*options):
         ranks.on_root(lambda: subprocess.check_call(["dd", f"if={path}", f"of={path}.copy", "bs=1M", *options]))
 
     before, lattice = resident("VmRSS"), pardyn.Lattice(SHAPE, threads=1)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-    write = timed(ranks, pardyn.write_links, path, pardyn.GaugeField.hot(lattice, seed=1), form)
     read = timed(ranks, pardyn.read_links, path, lattice)
+    write = timed(ranks, pardyn.write_links, path, pardyn.read_links(path, lattice), form)
     held = max(ranks.gather_all(resident("VmHWM") - before)) / (576 * lattice.volume / ranks.size)
     cached, synced = (timed(ranks, copy, "status=none", *options) for options in ([], ["conv=fsync"]))
     if lattice.rank == 0:

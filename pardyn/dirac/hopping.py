@@ -15,7 +15,7 @@ from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.layout import Parity
 from pardyn.lattice.site import Around, Site
-from pardyn.lattice.stencil import NEAREST, Stencil
+from pardyn.lattice.stencil import NEAREST, Projection, Stencil
 from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector, inner
 from pardyn.simd.values import Real, settled
 
@@ -32,7 +32,9 @@ def _half_spinor(psi: Spinor, leg: int, row: int, dagger: bool) -> ColourVector:
     return project(psi, leg // 2, _sign(leg, dagger), row)
 
 
-_HALF_SPINORS = {dagger: Stencil(NEAREST.offsets, partial(_half_spinor, dagger=dagger)) for dagger in (False, True)}
+_HALF_SPINORS = {
+    dagger: Stencil(NEAREST.offsets, Projection(partial(_half_spinor, dagger=dagger), 2)) for dagger in (False, True)
+}
 
 
 class Hopping:

@@ -19,13 +19,14 @@ from pardyn.lattice.kernel import kernel
 from pardyn.lattice.lattice import Space
 from pardyn.lattice.layout import Integers, site_number
 from pardyn.lattice.site import Around, Site
-from pardyn.lattice.stencil import NEAREST
+from pardyn.lattice.stencil import NEAREST, Projection, Stencil
 from pardyn.simd.algebra import ColourMatrix
-from pardyn.simd.values import loop
 
 _HEADER = struct.Struct("<4id")  # the extents t, x, y, z, and 3 × plaquette
 _LONGEST_EXTENT = 1 << 16
 _TOLERANCE = 1e-9
+_ALONG_THE_LEG = Projection(lambda links, mu, _: links[mu], values=1)
+_AHEAD, _BEHIND = (Stencil(NEAREST.offsets[first::2], _ALONG_THE_LEG) for first in range(2))
 
 
 class OpenQcd(Format):
@@ -66,7 +67,7 @@ class OpenQcd(Format):
             arriving.write_sites(batch, pairs[:, :, 1])
 
         checksum = self._slab(file.path, odd.space).read(take)
-        _shift(even, arriving.around(NEAREST), backwards=False)
+        _shift(even, arriving.around(_AHEAD))
         lattice = links.lattice
         if isclose(links.norm2(), lattice.volume * (12 - 3 / lattice.shape[3]), rel_tol=1e-12):
             raise InputError(
@@ -77,7 +78,7 @@ class OpenQcd(Format):
     def write(self, draft: Path, name: Path, offset: int, encoding: Encoding, links: GaugeField) -> str:
         even, odd = links.halves()
         arriving = Field(odd.space)
-        _shift(arriving, even.around(NEAREST), backwards=True)
+        _shift(arriving, even.around(_BEHIND))
 
         def give(batch: Batch) -> Records:
             halves = [field.read_sites(batch).reshape(-1, 4, 18) for field in (odd, arriving)]
@@ -91,7 +92,6 @@ def _place(at: Integers, shape: tuple[int, ...]) -> Integers:
 
 
 @kernel
-def _shift(out: Site[ColourMatrix], links: Around[ColourMatrix], *, backwards: bool) -> None:
+def _shift(out: Site[ColourMatrix], links: Around[ColourMatrix]) -> None:
     """out_μ(x) = links_μ(x ± μ)."""
-    for mu in loop(4):
-        out[mu] = links[mu * 2 + int(backwards), mu]
+    out.assign(links[mu, 0] for mu in range(4))

@@ -82,4 +82,4 @@ def _project(space: Space, stencil: Stencil, leg: int, order: Permutation, sourc
     )
     whole.prefetch(0, 1)
     Memory(half.address).prefetch(_AHEAD, _AHEAD + half.reals * space.vector.bytes, to_write=True)
-    half.assign(each(order.merge, stencil.projection(whole, leg, index), old) for index, old in enumerate(half))
+    half.assign(each(order.merge, stencil.projection.read(whole, leg, index), old) for index, old in enumerate(half))

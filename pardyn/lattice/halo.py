@@ -16,6 +16,7 @@ class Tables:
     def __init__(self, space: Space, stencil: Stencil) -> None:
         self.connections = Connections(space.lattice.grid, space.layout, stencil, space.parity)
         self.neighbours, self.order = table(self.connections.table), table(self.connections.order)
+        del self.connections.table, self.connections.order  # as large as a spinor field
         self.lane_orders = permutations(space.layout.lane_orders(), space.vector)
 
 

@@ -153,4 +153,4 @@ class Space:
 
     def coordinates(self) -> Integers:
         """Global coordinates [vector, lane, axis]."""
-        return self.layout.coordinates[self.layout.span(self.parity)] + np.array(self.lattice.origin, np.int64)
+        return np.array(self.lattice.origin, np.int64) + self.layout.coordinates[self.layout.span(self.parity)]

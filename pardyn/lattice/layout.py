@@ -25,10 +25,12 @@ class Parity(Enum):
         return self if self is Parity.ALL else Parity(1 - self.value)
 
 
-def site_number(coordinates: Integers, shape: tuple[int, ...]) -> Integers:
+def site_number(coordinates: NDArray[np.integer], shape: tuple[int, ...]) -> Integers:
     """x + Lx (y + Ly (z + Lz t)) of coordinates [..., 4], taken periodically."""
-    strides = np.cumprod([1, *shape[:3]], dtype=np.int64)
-    numbers: Integers = (coordinates % np.array(shape)) @ strides
+    numbers = np.zeros(coordinates.shape[:-1], np.int64)
+    for axis in reversed(range(4)):  # one at a time, as all at once would take more memory than a spinor field
+        numbers *= shape[axis]
+        numbers += coordinates[..., axis] % shape[axis]
     return numbers
 
 
@@ -56,11 +58,11 @@ def lane_steps(grid: Grid, most_lanes: int) -> list[Integers]:
 class Layout:
     """`coordinates[vector, lane]` of all local sites, the even ones first."""
 
-    def __init__(self, shape: tuple[int, ...], coordinates: Integers) -> None:
-        self.shape, self.coordinates = shape, coordinates
+    def __init__(self, shape: tuple[int, ...], coordinates: NDArray[np.integer]) -> None:
+        self.shape, self.coordinates = shape, coordinates.astype(np.int32, copy=False)  # local, so small
         self.vectors, self.lanes = coordinates.shape[:2]
-        self.numbers = site_number(coordinates, shape)
-        self._places = np.empty(self.numbers.size, np.int64)
+        self.numbers = site_number(coordinates, shape).astype(np.int32)
+        self._places = np.empty_like(self.numbers, shape=self.numbers.size)
         self._places[self.numbers.ravel()] = np.arange(self.numbers.size)
 
     @classmethod
@@ -86,9 +88,10 @@ class Layout:
         half = self.vectors // 2
         return slice(0, 2 * half) if parity is Parity.ALL else slice(parity.value * half, (parity.value + 1) * half)
 
-    def place(self, coordinates: Integers, parity: Parity) -> Integers:
+    def place(self, coordinates: NDArray[np.integer], parity: Parity) -> Integers:
         """vector · lanes + lane of some sites within a field on `parity`."""
-        places: Integers = self._places[site_number(coordinates, self.shape)] - self.span(parity).start * self.lanes
+        places: Integers = self._places[site_number(coordinates, self.shape)].astype(np.int64)
+        places -= self.span(parity).start * self.lanes
         return places
 
     def lane_orders(self) -> Integers:

@@ -48,7 +48,7 @@ class Site(Generic[V]):
 
 def travelling(space: Space, stencil: Stencil) -> Space:
     """The space of a field's ghosts."""
-    count = space.count // 2 if stencil.projection else space.count
+    count = stencil.projection.values if stencil.projection else space.count
     return space.lattice.space(space.kind, count, space.parity, space.bits, space.ls)
 
 
@@ -84,7 +84,7 @@ class Around(Generic[V]):
         leg, index = key
         number, is_ghost, order = self._find(leg)
         site = self._whole(number, is_ghost)
-        value = Cell[V](self._projection(site, leg, index) if self._projection else site[index])
+        value = Cell[V](self._projection.read(site, leg, index) if self._projection else site[index])
         is_rare = Int.of(0) < (is_ghost.choose_int(Int.of(1), order) if self._projection else order)
         with when(is_rare):  # only legs that wrap around permute lanes
             if self._projection:

@@ -12,8 +12,12 @@ import numpy as np
 from pardyn.lattice.grid import Grid
 from pardyn.lattice.layout import Integers, Layout, Parity, site_number
 
-Projection = Callable[[Any, int, int], Any]
-"""(site, leg, index) → one of half as many values as the site has: all that a kernel reads of it along that leg."""
+
+class Projection(NamedTuple):
+    """All that a kernel needs of the site at the end of a leg: `read(site, leg, index)`, for `values` indices."""
+
+    read: Callable[[Any, int, int], Any]
+    values: int
 
 
 class Stencil:
@@ -23,7 +27,7 @@ class Stencil:
     """
 
     def __init__(self, offsets: Iterable[Sequence[int] | Integers], projection: Projection | None = None) -> None:
-        self.offsets, self.projection = np.array(list(offsets), np.int64), projection
+        self.offsets, self.projection = np.array(list(offsets), np.int32), projection
         self.views = len(self.offsets) if projection else 1  # of each vector
         self.geometry = self.offsets.tobytes(), self.views  # all that `Connections` depend on
 
@@ -67,7 +71,7 @@ class Connections:
         if max(grid.ranks[:4]) > 1:
             lane_orders = layout.lane_orders()
             for leg, offset in enumerate(offsets):
-                steps = site_number((sites + offset) // np.array(layout.shape), grid.ranks[:4])
+                steps = site_number((sites + offset) // np.array(layout.shape, np.int32), grid.ranks[:4])
                 np.put_along_axis(owners[:, leg], lane_orders[table[:, leg] % lanes], steps, axis=1)
         remote = np.count_nonzero(owners, axis=2) > 0
         views = table // lanes * stencil.views + first_legs % stencil.views

@@ -9,9 +9,9 @@ from pardyn import InputError
 from pardyn.gauge.loops import RECTANGLE
 from pardyn.lattice.grid import Grid, choose_grid
 from pardyn.lattice.layout import Layout, Parity, lane_steps, site_number
-from pardyn.lattice.stencil import NEAREST, Connections, Stencil
+from pardyn.lattice.stencil import NEAREST, Connections, Projection, Stencil
 
-PROJECTED = Stencil(NEAREST.offsets, projection=lambda site, leg, index: site[index])
+PROJECTED = Stencil(NEAREST.offsets, Projection(lambda site, leg, index: site[index], values=1))
 
 extents = st.tuples(*[st.sampled_from([2, 4, 6, 8])] * 4)
 rank_counts = st.tuples(*[st.sampled_from([1, 1, 2, 3])] * 4)
