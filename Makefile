@@ -35,6 +35,7 @@ bench: install
 	$(BIN)/python bench/iteration.py
 	$(BIN)/python bench/trajectory.py
 	$(BIN)/python bench/multishift.py
+	$(BIN)/python bench/representations.py
 	$(BIN)/python bench/reversibility.py
 	$(BIN)/python bench/tuning.py
 	$(BIN)/python bench/resources.py

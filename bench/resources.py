@@ -59,6 +59,8 @@ if __name__ == "__main__":
         for example in ("pure-gauge", "wilson", "staggered", "clover"):
             for extent in (8, 16):
                 memory(Path(name), example, extent)
+        for extent in (20, 36):
+            memory(Path(name), "wilson", extent)
         for example, settings in (("overlap", []), ("domain-wall", ["hmc.level.0.steps=1"])):
             for extent, s_ranks in ((8, 1), (12, 1), (12, 2)):
                 memory(Path(name), example, extent, "measure.every=0", *settings, s_ranks=s_ranks)

@@ -1,6 +1,6 @@
 """What `tune` gains in measured time for each accepted trajectory, on one core, and what it costs.
 
-Each case starts from single-level leapfrog at about 80% acceptance. The first has the reference trajectory's physics.
+Each case starts from single-level leapfrog at 70 to 80% acceptance. The first has the reference trajectory's physics.
 
     python bench/tuning.py [case ...] [--start FILE]     # a thermalised gauge file saves the wait
 """
@@ -16,7 +16,7 @@ import pardyn
 
 TRAJECTORIES = 60
 CASES = {  # shape, β, leapfrog steps, fermions
-    "wilson": ([8, 8, 8, 8], 5.6, 24, [{"name": "light", "kappa": 0.156}]),
+    "wilson": ([8, 8, 8, 8], 5.6, 28, [{"name": "light", "kappa": 0.156}]),
     "staggered": (
         [8, 8, 8, 4],
         5.2,
