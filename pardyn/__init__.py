@@ -13,15 +13,16 @@ if TYPE_CHECKING:
     from pardyn._api import *  # noqa: F403
 
 __all__ = [
-    "CG", "HMC", "Accuracy", "Autocorrelation", "BernsteinPolynomial", "Brackets", "ChebyshevSeries", "DomainWall",
-    "Estimate", "FiniteChain", "Flow", "GaugeAction", "GaugeField", "InputError", "Lattice", "Level", "Lie", "Minimax",
-    "Overlap", "PardynError", "PartialFractions", "Quarks", "RAlgorithm", "ResidualMass", "RunError", "Samples",
-    "Scheme", "Shadow", "SignApproximation", "Staggered", "Trajectory", "Wilson", "__version__", "approximate_power",
-    "approximate_sign", "autocorrelation", "bch", "bernstein", "chebyshev", "condensate", "coupling_from_the_past",
-    "cumulants", "diagnose", "edgeworth", "effective_mass", "estimate", "flow", "generate", "ginsparg_wilson_defect",
-    "hybrid_monte_carlo", "ising", "link_trace", "load", "low_spectrum", "mesons", "metropolis", "minimax", "pion",
-    "pions", "plaquette", "poisson_brackets", "polyakov", "read_links", "rectangle", "report", "residual_mass",
-    "shadow", "tune", "write_links",
+    "CG", "HMC", "Accuracy", "Algebra", "Autocorrelation", "BernsteinPolynomial", "Brackets", "ChebyshevSeries",
+    "Divergence", "DomainWall", "Estimate", "FiniteChain", "Flow", "GaugeAction", "GaugeField", "InputError", "Lattice",
+    "Level", "Lie", "Minimax", "Overlap", "PardynError", "PartialFractions", "Quarks", "RAlgorithm", "ResidualMass",
+    "RunError", "Samples", "Scheme", "Shadow", "SignApproximation", "Staggered", "Term", "Trajectory", "Wilson",
+    "__version__", "approximate_power", "approximate_sign", "autocorrelation", "bch", "bernstein", "chebyshev",
+    "condensate", "coupling_from_the_past", "cumulants", "diagnose", "edgeworth", "effective_mass", "estimate", "flow",
+    "force_error", "generate", "ginsparg_wilson_defect", "hybrid_monte_carlo", "ising", "kernel", "liapunov",
+    "link_trace", "load", "low_spectrum", "mesons", "metropolis", "minimax", "pion", "pions", "plaquette",
+    "poisson_brackets", "polyakov", "propagator", "read_links", "rectangle", "report", "residual_mass", "shadow",
+    "tune", "wilson_line", "write_links",
 ]  # fmt: skip
 
 

@@ -3,6 +3,7 @@
 from pardyn.actions.accuracy import Accuracy
 from pardyn.actions.gauge import GaugeAction
 from pardyn.actions.quarks import Quarks
+from pardyn.actions.term import Term
 from pardyn.approx.bernstein_polynomial import BernsteinPolynomial, bernstein
 from pardyn.approx.best_fit import Minimax, minimax
 from pardyn.approx.chebyshev_series import ChebyshevSeries, chebyshev
@@ -12,9 +13,11 @@ from pardyn.approx.sign import SignApproximation, approximate_sign
 from pardyn.dirac.chiral import DomainWall, Overlap
 from pardyn.dirac.staggered import Staggered
 from pardyn.dirac.wilson import Wilson
+from pardyn.gauge.lines import wilson_line
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.traces import link_trace, plaquette, polyakov, rectangle
 from pardyn.hmc.brackets import Brackets
+from pardyn.hmc.diagnostics import Divergence, force_error, liapunov
 from pardyn.hmc.levels import Level
 from pardyn.hmc.probe import poisson_brackets
 from pardyn.hmc.r_algorithm import RAlgorithm
@@ -22,6 +25,7 @@ from pardyn.hmc.trajectory import Trajectory
 from pardyn.hmc.update import HMC
 from pardyn.io.read import read_links
 from pardyn.io.write import write_links
+from pardyn.lattice.kernel import kernel
 from pardyn.lattice.lattice import Lattice
 from pardyn.markov.acceptance import metropolis
 from pardyn.markov.arrays import Samples, hybrid_monte_carlo
@@ -36,10 +40,12 @@ from pardyn.measure.chirality import ResidualMass, ginsparg_wilson_defect, low_s
 from pardyn.measure.condensate import condensate
 from pardyn.measure.mesons import effective_mass, mesons
 from pardyn.measure.pion import pion
+from pardyn.measure.propagator import propagator
 from pardyn.measure.scales import Flow, flow
 from pardyn.run.diagnose import diagnose
 from pardyn.run.ensemble import generate
 from pardyn.run.report import report
 from pardyn.run.results import load
 from pardyn.run.tune import tune
+from pardyn.simd.algebra import Algebra
 from pardyn.solvers.cg import CG

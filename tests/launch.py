@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -59,6 +60,11 @@ def refused(outcome, *words, status=2):
     assert "Traceback" not in outcome.err
     assert all(word in outcome.err for word in words), outcome.err
     return True
+
+
+def blocks(page, language):
+    """The examples on a page of the manual."""
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
 def with_mpich(folder):

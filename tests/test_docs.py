@@ -2,19 +2,15 @@
 
 import os
 import re
+import runpy
 import subprocess
 
 import pytest
 
 import pardyn
-from pardyn.run.table import Table
-from tests.launch import ANYWHERE, ROOT, cli
+from tests.launch import ANYWHERE, ROOT, blocks, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -34,7 +30,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
-        headings = re.findall(r"^#+ (.*)", (page.parent / file if file else page).read_text(), re.MULTILINE)
+        text = (page.parent / file if file else page).read_text(errors="replace")
+        headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
         assert anchor in ["", *(re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings)]
 
 
@@ -45,9 +42,14 @@ def test_every_public_name_exists_and_is_documented():
         assert re.search(rf"`(pardyn\.)?{name}\b", text), name
 
 
-def test_every_key_is_documented():
-    import pardyn.run.schema  # noqa: F401
+def test_the_run_file_page_is_what_make_docs_writes():
+    script = runpy.run_path(ROOT / "docs" / "run_file.py")
+    assert script["PAGE"].read_text() == script["page"]()
 
-    text = (ROOT / "docs" / "run-file.md").read_text()
-    for key in (key for table in Table.__subclasses__() for key in table.known_keys()):
-        assert re.search(rf"`{key}`|{key}\]", text), key
+
+def test_the_table_of_the_paper_names_files_that_exist():
+    rows = [line.split("|")[3:6] for line in (ROOT / "docs" / "paper.md").read_text().splitlines() if ".py`" in line]
+    assert len(rows) > 20
+    for row in rows:
+        for folder, cell in zip(("pardyn", "tests", "bench/studies"), row, strict=True):
+            assert all((ROOT / folder / name).is_file() for name in re.findall("`(.*?)`", cell)), cell

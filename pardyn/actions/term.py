@@ -33,6 +33,8 @@ class Tally:
 
 
 class Term(ABC):
+    """A part of the action. One of your own needs a `name`, `value` and `add_force`."""
+
     name: str
     """Unique among the terms of one HMC: it selects the term's random numbers."""
 

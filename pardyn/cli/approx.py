@@ -12,6 +12,7 @@ from typer import Option
 
 from pardyn._errors import InputError
 from pardyn.cli import output
+from pardyn.cli.options import Json
 from pardyn.cli.plots import check_plot_file, plot_error
 from pardyn.lattice.world import world
 
@@ -85,7 +86,7 @@ def approx(
     tolerance: Annotated[float | None, Option(metavar="E", help="Take the least degree with this error.")] = None,
     root: Annotated[float | None, Option(metavar="W", help="For tanh(N artanh(x/W)). Default: HI.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the error, as PNG, PDF or SVG.")] = None,
-    json: Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")] = False,
+    json: Json = False,
 ) -> None:
     """Print a rational approximation to a power of x or to sgn x.
 

@@ -62,6 +62,9 @@ def _with_error(mean: float, error: float | None) -> str:
     if not error or error > 1e6:
         return f"{mean:.8g}" + (f" +- {error:.2g}" if error else "")
     decimals = max(0, 1 - floor(log10(error)))
+    if abs(mean) + error < 1e-5:
+        power = floor(log10(abs(mean) + error))
+        return f"({_with_error(mean / 10**power, error / 10**power)})e{power}"
     return f"{mean:.{decimals}f} +- {error:.{decimals}f}"
 
 

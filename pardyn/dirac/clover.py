@@ -16,9 +16,10 @@ from pardyn.lattice.kernel import kernel
 from pardyn.lattice.layout import Parity
 from pardyn.lattice.site import Site
 from pardyn.simd.algebra import ColourMatrix, ColourVector, Complex, dot
+from pardyn.simd.control import Cell, loop
 from pardyn.simd.functions import log
 from pardyn.simd.hermitian import Hermitian
-from pardyn.simd.values import Cell, Int, Real, loop
+from pardyn.simd.values import Int, Real
 
 
 class Clover:

@@ -21,7 +21,8 @@ from pardyn.lattice.noise import Noise
 from pardyn.lattice.site import Around, Site
 from pardyn.lattice.stencil import NEAREST
 from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector, inner
-from pardyn.simd.values import Real, loop, settled
+from pardyn.simd.control import loop
+from pardyn.simd.values import Real, settled
 from pardyn.solvers.cg import CG
 
 FLOPS_PER_SITE = 570

@@ -17,8 +17,9 @@ from pardyn.lattice.machine import cache_per_core
 from pardyn.lattice.site import Around, Site
 from pardyn.lattice.stencil import NEAREST
 from pardyn.simd.algebra import ColourMatrix, ColourVector, Linear
+from pardyn.simd.control import loop
 from pardyn.simd.su3 import from_two_rows
-from pardyn.simd.values import Int, Real, loop, settled
+from pardyn.simd.values import Int, Real, settled
 
 ANTIPERIODIC_IN_TIME = (1, 1, 1, -1)
 Phases = Callable[[Integers], NDArray[np.float64]]

@@ -19,6 +19,10 @@ def mass_of(kappa: float) -> float:
     return 1 / (2 * kappa) - 4
 
 
+def kappa_of(mass: float) -> float:
+    return 1 / (8 + 2 * mass)
+
+
 class Wilson(Fermion):
     """Wilson fermions of a bare `mass` or a hopping parameter `kappa`, with a clover term of coefficient `csw`.
 
@@ -36,7 +40,7 @@ class Wilson(Fermion):
         boundary: Sequence[int] = ANTIPERIODIC_IN_TIME,
     ) -> None:
         if mass is not None and kappa is None:
-            self.mass, self.kappa = mass, 1 / (8 + 2 * require_between("mass", mass, -4))
+            self.mass, self.kappa = mass, kappa_of(require_between("mass", mass, -4))
         elif kappa is not None and mass is None:
             self.mass, self.kappa = mass_of(require_between("kappa", kappa, 0)), kappa
         else:

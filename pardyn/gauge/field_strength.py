@@ -12,7 +12,8 @@ from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.site import Around, Site
 from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector
-from pardyn.simd.values import Cell, Int, loop, settled
+from pardyn.simd.control import Cell, loop
+from pardyn.simd.values import Int, settled
 
 PLANES = tuple(combinations(range(4), 2))
 _LEAVES = Paths("mnMN", "nMNm", "MNmn", "NmnM")

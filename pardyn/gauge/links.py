@@ -10,8 +10,9 @@ from pardyn.lattice.lattice import SINGLE, Lattice, Space
 from pardyn.lattice.noise import Noise
 from pardyn.lattice.site import Site
 from pardyn.simd.algebra import Algebra, ColourMatrix, inner
+from pardyn.simd.control import loop
 from pardyn.simd.su3 import exponential, from_two_rows, unitarised
-from pardyn.simd.values import Real, each, loop
+from pardyn.simd.values import Real, each
 
 
 def link_space(lattice: Lattice) -> Space:
@@ -51,14 +52,8 @@ class GaugeField(Field):
     @classmethod
     def from_array(cls, lattice: Lattice, array: ArrayLike) -> "GaugeField":
         """From complex matrices [t, z, y, x, μ, row, column], on the whole lattice or on this rank's part of it."""
-        matrices, local = np.asarray(array), lattice.grid.local_shape
-        whole = (*lattice.shape[::-1], 4, 3, 3)
-        if matrices.shape == whole:
-            matrices = matrices[tuple(slice(at, at + n) for at, n in zip(lattice.origin, local, strict=True))[::-1]]
-        elif matrices.shape != (*local[::-1], 4, 3, 3):
-            raise InputError(f"links: the array has the shape {matrices.shape}. This lattice needs {whole}.")
         links = cls(link_space(lattice))
-        links.write(np.ascontiguousarray(matrices, complex).view(float))
+        links.write(lattice.own_part("links", array, (4, 3, 3)).view(float))
         if not links.is_unitary():
             raise InputError("links: some of the matrices are not in SU(3). Check their values and the order of axes.")
         return links

@@ -6,7 +6,8 @@ from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.site import Around, Site
 from pardyn.simd.algebra import Algebra, ColourMatrix
-from pardyn.simd.values import Cell, Real, loop, settled
+from pardyn.simd.control import Cell, loop
+from pardyn.simd.values import Real, settled
 
 
 class Loop:

@@ -1,16 +1,12 @@
 """Gauge observables: means of traces over the lattice."""
 
+from pardyn.gauge.lines import wilson_line
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.loops import PLAQUETTE, RECTANGLE
-from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
-from pardyn.lattice.site import Around, Site
-from pardyn.lattice.stencil import Stencil
+from pardyn.lattice.site import Site
 from pardyn.simd.algebra import ColourMatrix
 from pardyn.simd.values import Real
-
-_TIME = 3
-_LATER = Stencil([(0, 0, 0, 1)])
 
 
 def plaquette(links: GaugeField) -> float:
@@ -33,27 +29,12 @@ TRACES = {"plaquette": plaquette, "link_trace": link_trace}
 
 
 def polyakov(links: GaugeField) -> complex:
-    """The mean of tr/3 of the loop around t, built at every site by W(x) ← U_t(x) W(x + t̂)."""
-    lattice = links.lattice
-    line, longer = (Field(lattice.space(ColourMatrix, 1)) for _ in range(2))
-    _start_line(line, links)
-    for _ in range(lattice.shape[_TIME] - 1):
-        _extend_line(longer, links, line.around(_LATER))
-        line, longer = longer, line
-    return complex(_trace(line, imaginary=False), _trace(line, imaginary=True)) / (3 * lattice.volume)
+    """The mean of tr/3 of the loop around t."""
+    line = wilson_line(links, "t" * links.lattice.shape[3])
+    return complex(_trace(line, imaginary=False), _trace(line, imaginary=True)) / (3 * links.lattice.volume)
 
 
 @kernel
 def _trace(matrices: Site[ColourMatrix], *, imaginary: bool) -> Real:
     first, *rest = (matrix.trace()[imaginary] for matrix in matrices)
     return sum(rest, first)
-
-
-@kernel
-def _start_line(line: Site[ColourMatrix], links: Site[ColourMatrix]) -> None:
-    line[0] = links[_TIME]
-
-
-@kernel
-def _extend_line(longer: Site[ColourMatrix], links: Site[ColourMatrix], line: Around[ColourMatrix]) -> None:
-    longer[0] = links[_TIME] @ line[0, 0]

@@ -1,9 +1,9 @@
 """Experiments that show whether an update is right. None changes the links that it is given."""
 
-from math import fsum, inf, isfinite, log, sqrt
+from math import ceil, fsum, inf, isfinite, log, sqrt
 from typing import NamedTuple
 
-from pardyn._errors import RunError
+from pardyn._errors import RunError, require_between
 from pardyn.actions.term import Term
 from pardyn.gauge.links import GaugeField
 from pardyn.hmc.forces import force_of
@@ -13,11 +13,12 @@ from pardyn.lattice.field import Field
 from pardyn.lattice.noise import Noise
 
 _DIFFERENCE, _NUDGE = 1e-3, 1e-7
+_STAGES, _SATURATED = 6, 0.01  # how often the distance of two trajectories is taken, and where it stops being small
 
 
-def force_error(term: Term, links: GaugeField, noise: Noise) -> float:
+def force_error(term: Term, links: GaugeField, seed: int = 1) -> float:
     """The relative difference of ⟨P,F⟩ and dS(e^(εP)U)/dε: the larger of that for a random P and that along F."""
-    term.refresh(links, noise)
+    term.refresh(links, noise := Noise(seed, 0))
     force, random = force_of(term, links), draw_momenta(links, noise)
     size, errors = sqrt(force.norm2()), []
     for direction, typical in ((random, size), (force, size**2)):
@@ -82,23 +83,34 @@ def energy_error(hmc: HMC, links: GaugeField, noise: Noise, step: float, steps: 
 
 
 class Divergence(NamedTuple):
+    """Liapunov's `exponent` ν, and the `delta_h` of the motion. Both are infinite if that blows up."""
+
     exponent: float
     delta_h: float
 
 
-def divergence(hmc: HMC, links: GaugeField, noise: Noise, step: float, half: int) -> Divergence:
-    """Liapunov's ν, for two trajectories that part as e^(ντ), from the second `half` of their steps."""
-    nudge = noise.for_("nudge").gaussian(draw_momenta(links, noise).space, variance=1.0)
-    twin, motion, distances = Motion(hmc, links, noise), Motion(hmc, links, noise), []
-    twin.momenta.add(nudge, _NUDGE)
+def liapunov(hmc: HMC, links: GaugeField, step: float, time: float = 2.0) -> Divergence:
+    """How two trajectories of outermost steps of size `step` part as e^(ντ), if their momenta begin 10⁻⁷ apart.
+
+    ν is from the later half of about this `time`, or of the time for which the two stay close. It needs forces that are
+    solved to well below 10⁻⁷.
+    """
+    noise, steps = (
+        Noise(hmc.seed, 0),
+        ceil(require_between("time", time, 0) / require_between("step", step, 0) / _STAGES),
+    )
+    twin, motion, distances = Motion(hmc, links, noise), Motion(hmc, links, noise), list[float]()
+    twin.momenta.add(noise.for_("nudge").gaussian(twin.momenta.space, variance=1.0), _NUDGE)
     try:
-        for _ in range(2):
-            twin.move(step, half)
-            motion.move(step, half)
+        while len(distances) < _STAGES and max(distances, default=0) < _SATURATED:
+            twin.move(step, steps)
+            motion.move(step, steps)
             distances.append(motion.distance(twin.links))
         delta_h = motion.delta_h
     except RunError:
         return Divergence(inf, inf)
-    parted = not distances[1] < 0.01  # then the distance no longer grows, and only a bound from the start is left
-    exponent = log(0.01 / _NUDGE) / 2 if parted else log(distances[1] / distances[0])
-    return Divergence(exponent / (half * step), delta_h)
+    if not isfinite(delta_h + distances[-1]):
+        return Divergence(inf, inf)
+    half = len(distances) // 2
+    growth = log(distances[-1] / [_NUDGE, *distances][half])
+    return Divergence(growth / ((len(distances) - half) * steps * step), delta_h)

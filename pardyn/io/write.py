@@ -80,9 +80,9 @@ def verify_draft(path: Path, lattice: Lattice) -> None:
         raise RunError(f"{path}: the new file does not read back as it was written. Check the file system.") from None
 
 
-def write_file(path: Path, links: GaugeField, form: Variant, notes: Notes, momenta: Field | None = None) -> None:
+def write_file(path: Path, links: GaugeField, form: Variant, notes: Notes) -> None:
     with drafting(path, links.lattice.world):
-        write_draft(path, links, form, notes, momenta)
+        write_draft(path, links, form, notes)
 
 
 def write_links(

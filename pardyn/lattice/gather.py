@@ -10,8 +10,10 @@ from pardyn.lattice.layout import Integers
 from pardyn.lattice.memory import Block, table
 from pardyn.lattice.site import Site, travelling
 from pardyn.lattice.stencil import Stencil
+from pardyn.simd.control import loop, when
+from pardyn.simd.memory import INDEX, Memory, Permutation, word
 from pardyn.simd.program import Program, Step, Words
-from pardyn.simd.values import INDEX, Int, Memory, Permutation, Vector, each, loop, when, word
+from pardyn.simd.values import Int, Vector, each
 
 _AS_IT_IS = 255  # in place of a leg, for a piece that needs no projection
 _AHEAD = 1024  # bytes. The last message has left the buffer's lines in another core's cache.

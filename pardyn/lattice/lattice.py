@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pardyn._errors import InputError
 from pardyn.lattice.grid import choose_grid
@@ -59,6 +60,8 @@ class Lattice:
         self.threads = choose_threads(self.world, threads)
         self.origin = self.grid.origin(self.rank)
         self.repeats_another_rank = self.grid.position(self.rank)[4] > 0  # in four-dimensional fields
+        # Halos are whole vectors, so ranks on different types of node must agree on a width.
+        self._shared_width = min(self.world.gather_all(vector_bytes())) if self.world.size > 1 else None
         self.pool = Pool()
         self.kept: dict[Hashable, Any] = {}
         self.hops = ctypes.c_int64()  # hopping terms so far, each on one parity of one slice
@@ -67,6 +70,15 @@ class Lattice:
     def applications(self) -> float:
         """The work done so far, in applications of a four-dimensional Dirac operator to all sites."""
         return self.hops.value / 2
+
+    def own_part(self, name: str, array: ArrayLike, site: tuple[int, ...]) -> NDArray[np.complex128]:
+        """Of a user's array [t, z, y, x, *site], which is on the whole lattice or already just that part."""
+        values, local, whole = np.asarray(array), self.grid.local_shape, (*self.shape[::-1], *site)
+        if values.shape == whole:
+            values = values[tuple(slice(at, at + n) for at, n in zip(self.origin, local, strict=True))[::-1]]
+        elif values.shape != (*local[::-1], *site):
+            raise InputError(f"{name}: the array has the shape {values.shape}. This lattice needs {whole}.")
+        return np.ascontiguousarray(values, complex)
 
     def keep(self, key: Hashable, make: Callable[[], T]) -> T:
         """`make()`, made once for this lattice."""
@@ -77,8 +89,8 @@ class Lattice:
 
     @cached_property
     def _layouts(self) -> dict[int, Layout]:
-        widest = Layout.widest(self.grid, vector_bytes() // 4)
-        return {SINGLE: widest, DOUBLE: widest.narrowed(vector_bytes() // 8)}
+        widest = Layout.widest(self.grid, (width := self._shared_width or vector_bytes()) // 4)
+        return {SINGLE: widest, DOUBLE: widest.narrowed(width // 8)}
 
     def layout(self, bits: int) -> Layout:
         return self._layouts[bits]

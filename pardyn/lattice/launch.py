@@ -14,8 +14,10 @@ from pardyn.lattice.memory import allocate
 from pardyn.lattice.site import Around, Site
 from pardyn.lattice.stencil import Stencil
 from pardyn.lattice.sums import Sum
+from pardyn.simd.control import loop
+from pardyn.simd.memory import INDEX, Memory, word
 from pardyn.simd.program import Program, Routine, Words
-from pardyn.simd.values import INDEX, Int, Memory, Real, loop, word
+from pardyn.simd.values import Int, Real
 
 Options = dict[str, Hashable]
 

@@ -19,9 +19,10 @@ from pardyn.lattice.launch import Word
 from pardyn.lattice.layout import site_number
 from pardyn.lattice.site import Site
 from pardyn.simd.algebra import ColourVector, inner
+from pardyn.simd.control import loop
 from pardyn.simd.functions import cos_sin_turns, log, uniform
 from pardyn.simd.philox import philox
-from pardyn.simd.values import Int, Real, loop
+from pardyn.simd.values import Int, Real
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,9 @@ from typing import Any, Generic, cast
 
 from pardyn.lattice.lattice import Space
 from pardyn.lattice.stencil import Stencil
-from pardyn.simd.values import Cell, Int, Mask, Memory, Real, V, Vector, scratch, when
+from pardyn.simd.control import Cell, when
+from pardyn.simd.memory import Memory, scratch
+from pardyn.simd.values import Int, Mask, Real, V, Vector
 
 
 class Site(Generic[V]):

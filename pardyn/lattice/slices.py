@@ -15,8 +15,10 @@ from pardyn.lattice.kernel import is_recording, play
 from pardyn.lattice.lattice import Space
 from pardyn.lattice.layout import Integers
 from pardyn.lattice.memory import Block, allocate, table
+from pardyn.simd.control import Cell, loop
+from pardyn.simd.memory import INDEX, Memory, scratch, word
 from pardyn.simd.program import Program, Routine, Step, Words
-from pardyn.simd.values import INDEX, Cell, Int, Memory, Vector, loop, scratch, word
+from pardyn.simd.values import Int, Vector
 
 _ROUND_BYTES = 1 << 19
 _MOST_SUMS = 12  # that run side by side: enough to hide the latency, and few enough for 16 registers

@@ -12,7 +12,7 @@ from pardyn.actions.gauge import GaugeAction
 from pardyn.actions.quarks import Quarks
 from pardyn.dirac.operator import Fermion
 from pardyn.dirac.staggered import Staggered
-from pardyn.dirac.wilson import Wilson, mass_of
+from pardyn.dirac.wilson import Wilson
 from pardyn.gauge.links import GaugeField
 from pardyn.hmc.levels import Force, Level, terms_of
 from pardyn.hmc.r_algorithm import RAlgorithm
@@ -48,7 +48,7 @@ def build_quarks(table: FermionTable, accuracy: Accuracy) -> Quarks:
         build_fermion(table),
         table.name,
         table.flavours,
-        hasenbusch=table.hasenbusch or [mass_of(kappa) for kappa in table.hasenbusch_kappa or []],
+        hasenbusch=table.heavier_masses,
         pseudofermions=table.pseudofermions,
         spectral_range=table.spectral_range,
         accuracy=accuracy,

@@ -2,20 +2,19 @@
 
 from collections.abc import Sequence
 from itertools import pairwise, product
-from math import ceil, fsum, inf, isfinite, log2, sqrt
+from math import fsum, inf, isfinite, log2, sqrt
 from pathlib import Path
 
 from pardyn._errors import RunError
 from pardyn.gauge.links import GaugeField
-from pardyn.hmc.diagnostics import Reversal, divergence, energy_error, force_error, heatbath_error, reversal
+from pardyn.hmc.diagnostics import Reversal, energy_error, force_error, heatbath_error, liapunov, reversal
 from pardyn.hmc.trajectory import Ledger
 from pardyn.hmc.update import draw_momenta
 from pardyn.io.storage import AnyPath
 from pardyn.lattice.noise import Noise
-from pardyn.lattice.world import world
 from pardyn.markov.shadow import shadow
 from pardyn.run.build import build_hmc
-from pardyn.run.equilibrium import Origin, Say, equilibrium
+from pardyn.run.equilibrium import Origin, Say, equilibrium, on_rank_zero
 from pardyn.run.records import Record
 from pardyn.run.run_file import Settings, read_run_file
 from pardyn.run.schema import RunFile
@@ -25,7 +24,7 @@ from pardyn.solvers.cg import PRECISIONS
 _FORCE, _HEATBATH, _LINKS, _ENERGY = (1e-5, 1e-4), (1e-3, 1e-2), (1e-8, 1e-6), (1e-4, 1e-2)
 _TOLERANCES = (1e-4, 1e-6, 1e-8)
 _SCALING_SAMPLES, _ORDER_SLACK = 3, 0.7
-_RATIO, _MOST_STEP_SIZES, _LIAPUNOV_TIME = 2**0.5, 12, 2.0
+_RATIO, _MOST_STEP_SIZES = 2**0.5, 12
 _VERDICTS = ("pass", "warning", "fail")
 _SPIKY = 30.0
 
@@ -50,7 +49,7 @@ class _Examination:
         self._onset = inf
 
     def forces(self) -> Record:
-        errors = {term.name: force_error(term, self._links, self._noise) for term in self._tight.terms}
+        errors = {term.name: force_error(term, self._links, self._noise.seed) for term in self._tight.terms}
         error, term = max((error, term) for term, error in errors.items())
         rows = [{"term": term, "error": error} for term, error in errors.items()]
         finding = f"Forces differ from the derivatives of their actions by at most {error:.1e}, for {term}."
@@ -69,8 +68,7 @@ class _Examination:
         def at(k: int) -> Record:
             if k not in found:
                 step = self._step * _RATIO**k
-                half = max(3, ceil(_LIAPUNOV_TIME / 2 / step))
-                nu, delta_h = divergence(self._tight, self._links, self._noise, step, half)
+                nu, delta_h = liapunov(self._tight, self._links, step)
                 found[k] = {"step": step, "liapunov": nu, "delta_h": delta_h}
             return found[k]
 
@@ -150,8 +148,8 @@ def diagnose(
     progress: Say | None = None,
 ) -> Record:
     """What `pardyn diagnose --json` prints."""
-    origin = Origin(None if source is None else Path(source), thermalisation, ranks, threads)
-    say = progress if progress and world().rank == 0 else lambda _: None
+    origin = Origin(source, thermalisation, ranks, threads)
+    say = on_rank_zero(progress)
     examination, checks = _Examination(*equilibrium(read_run_file(Path(run_file), settings or {}), origin, say)), {}
     for name in ("forces", "heatbaths", "stability", "reversibility", "scaling", "norms"):
         say(f"checking {name}")

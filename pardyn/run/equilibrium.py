@@ -8,7 +8,9 @@ from pardyn._errors import InputError, require_count
 from pardyn.gauge.links import GaugeField
 from pardyn.hmc.probe import Probe
 from pardyn.io.read import read_file, read_links
+from pardyn.io.storage import AnyPath
 from pardyn.lattice.lattice import Lattice
+from pardyn.lattice.world import world
 from pardyn.run.build import build_hmc, build_start
 from pardyn.run.folder import Checkpoint, Folder
 from pardyn.run.intervals import with_intervals_of, with_new_intervals
@@ -24,10 +26,14 @@ _OTHER_SEED = 0x5EED << 32  # so that no random number of the run itself is used
 class Origin(NamedTuple):
     """The `source` is a run's folder or a gauge file; without one, the run's own start."""
 
-    source: Path | None
+    source: AnyPath | None
     thermalisation: int | None
     ranks: Sequence[int] | None
     threads: int | None
+
+
+def on_rank_zero(progress: Say | None) -> Say:
+    return progress if progress and world().rank == 0 else lambda _: None
 
 
 def equilibrium(run: RunFile, origin: Origin, say: Say) -> tuple[RunFile, GaugeField]:
@@ -39,8 +45,8 @@ def equilibrium(run: RunFile, origin: Origin, say: Say) -> tuple[RunFile, GaugeF
     run, lattice = run.model_copy(deep=True), Lattice(run.lattice.shape, origin.ranks, origin.threads)
     check_fits(run, lattice.grid)
     run.hmc.seed ^= _OTHER_SEED
-    if (source := origin.source) and lattice.world.on_root(source.is_dir):
-        checkpoint = lattice.world.on_root(lambda: _checkpoint(Folder(source), run))
+    if (source := origin.source) and lattice.world.on_root(Path(source).is_dir):
+        checkpoint = lattice.world.on_root(lambda: _checkpoint(Folder(Path(source)), run))
         run, links = with_intervals_of(checkpoint.run, run), read_file(checkpoint.file, lattice)
         missing = max(THERMALISATION - checkpoint.trajectory, 0)
     else:

@@ -20,7 +20,7 @@ def memory_per_rank(run: RunFile, grid: Grid) -> int:
     """In bytes. Fermions share their work space, so only the largest counts; but for each Ls there is one."""
     work, kept = defaultdict[int | None, float](float), 0.0
     for table in run.fermion:
-        fermion, masses = build_fermion(table), 1 + len(table.hasenbusch or table.hasenbusch_kappa or [])
+        fermion, masses = build_fermion(table), 1 + len(table.heavier_masses)
         exponent = table.flavours / table.pseudofermions / fermion.FLAVOURS
         rational = run.hmc.algorithm != "r" and not exponent.is_integer()
         field = _STAGGERED_SITE if table.action == "staggered" else _SPINOR_SITE

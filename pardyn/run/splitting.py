@@ -16,6 +16,7 @@ from pardyn.actions.accuracy import Accuracy
 from pardyn.actions.quarks import Selection
 from pardyn.actions.rational import Rational
 from pardyn.dirac.chiral import Chiral
+from pardyn.dirac.wilson import kappa_of
 from pardyn.gauge.links import GaugeField
 from pardyn.hmc.planner import LARGEST_VARIANCE, MARGIN
 from pardyn.lattice.noise import Noise
@@ -41,7 +42,7 @@ class Splitting:
 
     def applied_to(self, table: FermionTable) -> FermionTable:
         """With masses in the form that the fermion's own has."""
-        masses, kappas = list(self.hasenbusch), [1 / (8 + 2 * mass) for mass in self.hasenbusch]
+        masses, kappas = list(self.hasenbusch), map(kappa_of, self.hasenbusch)
         chain = {"hasenbusch": masses or None, "hasenbusch_kappa": None}
         if table.kappa is not None:
             chain = {"hasenbusch": None, "hasenbusch_kappa": [float(f"{kappa:.7g}") for kappa in kappas] or None}

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 from pardyn._errors import RunError, require_count
 from pardyn.actions.accuracy import Accuracy
-from pardyn.dirac.wilson import mass_of
 from pardyn.gauge.links import GaugeField
 from pardyn.hmc.brackets import Brackets
 from pardyn.hmc.forces import force_of, highest_frequency, refresh
@@ -24,7 +23,7 @@ from pardyn.lattice.world import world
 from pardyn.markov.integrator import SCHEMES, Integrator, with_steps
 from pardyn.run import cost
 from pardyn.run.build import build_accuracy, build_gauge, build_hmc, build_quarks
-from pardyn.run.equilibrium import Origin, Say, equilibrium
+from pardyn.run.equilibrium import Origin, Say, equilibrium, on_rank_zero
 from pardyn.run.records import Record
 from pardyn.run.run_file import Settings, read_run_file
 from pardyn.run.schema import GAUGE, LevelTable, RunFile
@@ -53,7 +52,7 @@ class Tuner:
         self.integrator, names = hmc.integrator, [name for level in self.partition for name in level]
         self._given = [
             Splitting(
-                tuple(table.hasenbusch or map(mass_of, table.hasenbusch_kappa or [])),
+                tuple(table.heavier_masses),
                 table.pseudofermions,
                 _pole_groups(table.name, names),
             )
@@ -229,10 +228,10 @@ def tune(
 ) -> Record:
     """Write the run file `out`, as `pardyn tune` does, and return what that prints with `--json`."""
     run, target, started = read_run_file(Path(run_file), settings or {}), Path(out), perf_counter()
-    origin = Origin(None if source is None else Path(source), thermalisation, ranks, threads)
+    origin = Origin(source, thermalisation, ranks, threads)
     require_count("samples", samples, FEWEST_SAMPLES)
     world().on_root(lambda: check_output(target, Path(run_file), run, origin.source))
-    say = progress if progress and world().rank == 0 else lambda _: None
+    say = on_rank_zero(progress)
     tuner = Tuner(*equilibrium(run, origin, say), say)
     before, choice = tuner.choose(samples)
     after, trial = tuner.confirm(choice)

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from pardyn._errors import InputError
-from pardyn.io.storage import check_target
+from pardyn.io.storage import AnyPath, check_target
 from pardyn.run.records import Record
 from pardyn.run.schema import RunFile
 
@@ -23,10 +23,10 @@ _COMMENTS = {
 }
 
 
-def check_output(target: Path, run_file: Path, run: RunFile, source: Path | None) -> None:
+def check_output(target: Path, run_file: Path, run: RunFile, source: AnyPath | None) -> None:
     check_target(target)
     with suppress(OSError):
-        if any(path.exists() and target.samefile(path) for path in (run_file, Path(run.hmc.start), source) if path):
+        if any(Path(path).exists() and target.samefile(path) for path in (run_file, run.hmc.start, source) if path):
             raise InputError(f"--out {target}: is a file that tune reads, and would be lost. Choose another name.")
     if target.exists() and (target.suffix.lower() != ".toml" or target.name == "resolved.toml"):
         raise InputError(

@@ -22,7 +22,7 @@ def _native() -> Any:
 
 
 class Words:
-    """The 64-bit arguments that a traced body reads with `values.word`."""
+    """The 64-bit arguments that a traced body reads with `memory.word`."""
 
     def __init__(self, values: Iterable[int]) -> None:
         values = list(values)
@@ -31,7 +31,7 @@ class Words:
 
 
 class Program:
-    """`body` traced once, to run for a range of `values.INDEX`."""
+    """`body` traced once, to run for a range of `memory.INDEX`."""
 
     def __init__(self, name: str, body: Callable[[], None]) -> None:
         with tracing() as trace:

@@ -3,8 +3,9 @@
 from math import factorial
 
 from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector, Complex, dot, inner
+from pardyn.simd.control import Cell, loop
 from pardyn.simd.functions import binary_exponent, inverse_power_of_two
-from pardyn.simd.values import Cell, Int, Real, loop
+from pardyn.simd.values import Int, Real
 
 _ORDER = 22  # the series' remainder is below 10⁻¹⁸ for t < 2
 _MOST_HALVINGS = 40

@@ -49,6 +49,13 @@ def gauge_loops(links):
     return force, links, *(f(links) for f in (pardyn.plaquette, pardyn.rectangle, pardyn.link_trace, pardyn.polyakov))
 
 
+def lines_and_propagators(links):
+    source = np.random.default_rng(1).normal(size=(*links.lattice.shape[::-1], 1, 3))
+    solution = Field(links.lattice.space(ColourVector, 1))
+    solution.write(pardyn.propagator(links, pardyn.Staggered(mass=2.0))(source).view(float))
+    return pardyn.wilson_line(links, "xyZtXYzTT"), solution
+
+
 def wilson_flow(links):
     return [pardyn.flow(links, 0.1, step=0.1, interval=0.1)]
 
@@ -116,7 +123,7 @@ def accepts_and_rejects(links):
 
 
 FEATURES = [noise_and_sums, gauge_loops, hopping_terms, solves_and_fermion_forces, accepts_and_rejects]
-FEATURES += [wilson_flow, meson_contractions]
+FEATURES += [lines_and_propagators, wilson_flow, meson_contractions]
 
 
 def features(grid):

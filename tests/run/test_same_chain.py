@@ -4,7 +4,7 @@ import pytest
 
 import pardyn
 from pardyn.simd.target import has_feature
-from tests.launch import chain, history, kill, pardyn_process, refused, start, wait_for
+from tests.launch import chain, history, kill, pardyn_process, python, refused, start, wait_for
 
 RUN = """
 [lattice]
@@ -72,6 +72,19 @@ def test_kill_and_resume_on_other_ranks(run_file, out, on_one_rank):
 def test_other_vector_widths(run_file, out, on_one_rank, features):
     narrow = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features}
     assert pardyn_process("run", run_file, "--out", out, env=narrow).status == 0
+    assert chain(out) == on_one_rank
+
+
+@pytest.mark.skipif(not has_feature("avx2"), reason="needs a processor that can run both targets")
+def test_ranks_with_different_vector_widths(run_file, out, on_one_rank):
+    script = (
+        "import os, sys\n"
+        "if os.environ['OMPI_COMM_WORLD_RANK'] == '1':\n"
+        "    os.environ.update(NUMBA_CPU_NAME='x86-64', NUMBA_CPU_FEATURES='+sse4.2,+avx,+fma')\n"
+        "import pardyn\n"
+        "pardyn.generate(*sys.argv[1:])"
+    )
+    assert python("-c", script, run_file, out, ranks=2).status == 0
     assert chain(out) == on_one_rank
 
 

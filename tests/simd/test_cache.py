@@ -7,7 +7,9 @@ SCRIPT = """
 import ctypes
 from callee import change
 from pardyn.simd.program import Program, Routine, Words
-from pardyn.simd.values import Memory, Vector, word
+from pardyn.simd.memory import Memory
+from pardyn.simd.values import Vector
+from pardyn.simd.memory import word
 
 def body():
     cell = Memory(word(0))

@@ -3,7 +3,7 @@
 from difflib import get_close_matches
 from typing import Annotated, Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from pardyn._errors import InputError
@@ -21,6 +21,9 @@ def _lower(value: object) -> object:
 
 Whole = Annotated[int, BeforeValidator(_whole)]
 Choice = Annotated[T, BeforeValidator(_lower)]
+Count = Annotated[Whole, Field(ge=0, lt=2**63)]
+PositiveCount = Annotated[Whole, Field(ge=1, lt=2**63)]
+Tolerance = Annotated[float, Field(gt=0, lt=1)]
 
 
 class KeyProblem(ValueError):  # noqa: N818

@@ -1,0 +1,47 @@
+"""Products of links along any path, as fields. `paths.py` is quicker for small planar loops, inside one kernel."""
+
+import numpy as np
+
+from pardyn._errors import InputError
+from pardyn.gauge.links import GaugeField
+from pardyn.lattice.field import Field
+from pardyn.lattice.grid import AXES
+from pardyn.lattice.kernel import kernel
+from pardyn.lattice.launch import Word
+from pardyn.lattice.site import Around, Site
+from pardyn.lattice.stencil import NEAREST, Stencil
+from pardyn.simd.algebra import ColourMatrix
+from pardyn.simd.values import Int
+
+_STEPS = dict(zip("xXyYzZtT", (Stencil([offset]) for offset in NEAREST.offsets), strict=True))
+
+
+def wilson_line(links: GaugeField, path: str) -> Field:
+    """At every site, the product of links along a `path` from there: "xyzt" step forwards, and "XYZT" backwards.
+
+    It is built from the far end, by W(x) ← U_μ(x) W(x + μ) or W(x) ← U_μ†(x − μ) W(x − μ).
+    """
+    if not isinstance(path, str) or set(path) - set(_STEPS):
+        raise InputError(f'path: {path!r} is no path. Use x, y, z, t, and capitals for steps back, as in "xyXY".')
+    lattice, space = links.lattice, links.lattice.space(ColourMatrix, 1)
+    unit = np.eye(3, dtype=complex).view(float).ravel()
+    line = lattice.keep(
+        wilson_line, lambda: Field.tabulate(space, lambda at: np.tile(unit, (*at.shape[:-1], 1)))
+    ).copy()
+    for step in reversed(path):
+        rest, line, mu = line.around(_STEPS[step]), Field(space), Word(AXES.index(step.lower()))
+        if step.islower():
+            _forwards(line, links, rest, mu)
+        else:
+            _backwards(line, links.around(_STEPS[step]), rest, mu)
+    return line
+
+
+@kernel
+def _forwards(line: Site[ColourMatrix], links: Site[ColourMatrix], rest: Around[ColourMatrix], mu: Int) -> None:
+    line[0] = links[mu] @ rest[0, 0]
+
+
+@kernel
+def _backwards(line: Site[ColourMatrix], links: Around[ColourMatrix], rest: Around[ColourMatrix], mu: Int) -> None:
+    line[0] = links[0, mu].adjoint() @ rest[0, 0]

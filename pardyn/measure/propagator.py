@@ -1,0 +1,39 @@
+"""The quark propagator on NumPy arrays, for sources and contractions of one's own."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pardyn._errors import InputError
+from pardyn.dirac.operator import Fermion
+from pardyn.gauge.links import GaugeField
+from pardyn.lattice.field import Field
+from pardyn.measure.pion import TOLERANCE
+from pardyn.solvers.cg import CG
+
+
+def propagator(
+    links: GaugeField, fermion: Fermion, solver: CG | None = None
+) -> Callable[[ArrayLike], NDArray[np.complex128]]:
+    """The function χ → D⁻¹χ on the links as they are now; for chiral fermions, without the contact term.
+
+    χ is [t, z, y, x, spin, colour] on the whole lattice or on this rank's part, and the result is this rank's part.
+    Staggered fermions have one spin.
+    """
+    operator, solver = fermion.valence(links.copy()), solver or CG(TOLERANCE)
+
+    def propagate(source: ArrayLike) -> NDArray[np.complex128]:
+        field = Field(operator.source_space)
+        values = links.lattice.world.on_all(lambda: _checked(source, field))
+        field.write(values.view(float))
+        return operator.propagate(field, solver).read().view(complex).reshape(values.shape)
+
+    return propagate
+
+
+def _checked(source: ArrayLike, field: Field) -> NDArray[np.complex128]:
+    values = field.lattice.own_part("source", source, (field.space.count, 3))
+    if not np.isfinite(values).all():
+        raise InputError("source: holds a NaN or an infinity. Give finite numbers.")
+    return values
