@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 MPIRUN := $(BIN)/mpirun --allow-run-as-root --oversubscribe
+STUDIES := central_limit liapunov error_curves r_algorithm domain_wall pseudofermions berlin_wall chiral
 
-.PHONY: run install test lint validate bench
+.PHONY: run install test lint validate bench studies docs
 
 run: install
 	mkdir -p out
@@ -40,3 +41,11 @@ bench: install
 	$(BIN)/python bench/tuning.py
 	$(BIN)/python bench/resources.py
 	$(MPIRUN) -n 2 $(BIN)/python bench/gauge_files.py
+
+studies: install
+	for study in $(STUDIES); do \
+	  $(BIN)/python bench/studies/$$study.py && cp out/studies/$$study/$$study.png docs/figures/ || exit 1; \
+	done
+
+docs: install
+	$(BIN)/python docs/run_file.py

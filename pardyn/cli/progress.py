@@ -2,8 +2,6 @@
 
 import os
 import sys
-import warnings
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from math import isnan
@@ -12,8 +10,6 @@ from typing import TextIO
 
 from pardyn.cli.output import Record, say
 from pardyn.lattice.world import world
-
-_SUSPICIOUS_REJECTIONS, _OFTEN_OUTSIDE = 20, 3
 
 
 def _is_terminal(stream: TextIO) -> bool:
@@ -30,28 +26,15 @@ def _is_terminal(stream: TextIO) -> bool:
     return False
 
 
-def _watch(rows: Iterable[Record], aside: bool) -> Iterator[Record]:
-    """Say when a spectral range changes or is left, and when nothing is accepted."""
-    rejections, ranges, outside = 0, dict[str, str](), Counter[str]()
+def _announce_ranges(rows: Iterable[Record], aside: bool) -> Iterator[Record]:
+    ranges = dict[str, str]()
     for row in rows:
         for spectrum in row["spectra"]:
             name, interval = spectrum["operator"], "[{low:.3g}, {high:.3g}]".format(**spectrum)
-            seen = "[{lowest:.3g}, {highest:.3g}]".format(**spectrum)
             if ranges.get(name) != interval:
-                ranges[name], outside[name] = interval, 0
+                ranges[name], seen = interval, "[{lowest:.3g}, {highest:.3g}]".format(**spectrum)
                 say(f"spectral range of {name}: {interval}, for eigenvalues {seen}", aside)
-            outside[name] += spectrum["lowest"] < spectrum["low"] or spectrum["highest"] > spectrum["high"]
-            if outside[name] == _OFTEN_OUTSIDE:
-                outside[name] += 1
-                warnings.warn(
-                    f"the eigenvalues {seen} of {name} keep leaving its range {interval}. The chain stays exact, but "
-                    "the force suffers: if the acceptance is low, raise thermalisation or give a wider spectral_range.",
-                    stacklevel=1,
-                )
         yield row
-        rejections = 0 if row["accepted"] else rejections + 1
-        if rejections == _SUSPICIOUS_REJECTIONS:
-            warnings.warn(f"{rejections} trajectories in a row were rejected. Use more steps.", stacklevel=1)
 
 
 def _line(row: Record, total: int) -> str:
@@ -66,7 +49,7 @@ def _line(row: Record, total: int) -> str:
 def follow(rows: Iterable[Record], done: int, total: int, aside: bool) -> None:
     stream = sys.stderr if aside else sys.stdout
     if world().rank or not _is_terminal(stream):
-        for row in _watch(rows, aside):
+        for row in _announce_ranges(rows, aside):
             say(_line(row, total), aside)
         return
 
@@ -84,7 +67,7 @@ def follow(rows: Iterable[Record], done: int, total: int, aside: bool) -> None:
         *columns, console=Console(file=stream), refresh_per_second=2, speed_estimate_period=3600
     ) as bar:
         task, accepted = bar.add_task("starting (a first run compiles)", total=total, completed=done), 0
-        for count, row in enumerate(_watch(rows, aside), 1):
+        for count, row in enumerate(_announce_ranges(rows, aside), 1):
             accepted += row["accepted"]
             bar.update(
                 task, advance=1, description=f"plaquette {row['plaquette']:.5f}  accepted {accepted / count:.0%}"

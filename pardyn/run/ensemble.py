@@ -21,6 +21,7 @@ from pardyn.run.records import Record
 from pardyn.run.run_file import Settings, read_run_file, resolved_text
 from pardyn.run.schema import RunFile
 from pardyn.run.stopping import Stopper
+from pardyn.run.watch import Watch
 
 _WORK_PER_CHECKPOINT = 30  # times the time that writing one takes
 
@@ -89,6 +90,7 @@ class Ensemble:
 
     def trajectories(self, stopper: Stopper) -> Iterator[Record]:
         """Do the rest of the run, and yield each row of the history once it is recorded."""
+        watch = Watch()
         for trajectory in range(self.done + 1, self.run.hmc.trajectories + 1):
             self.stopped = stopper.reason(self._checkpoint_seconds)
             if self.stopped:
@@ -97,6 +99,8 @@ class Ensemble:
                 row = self._chain.advance()
                 self._record(row)
             yield row
+            if self.lattice.rank == 0:
+                watch(row)
         if self._saved < self.done:
             with self._failing_at(self.done):
                 self._save_checkpoint()

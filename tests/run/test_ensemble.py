@@ -166,3 +166,9 @@ def test_forces_and_condensates_are_recorded(run_file, out):
     (measured,) = cli("measure", out / "checkpoint.h5", *options, "--set", "measure.sources=1", "--json").json()
     assert measured["fermions"] == json.loads(chain(out)[1].splitlines()[-1])["fermions"]
     assert "condensate.light" in pardyn.report(out)["observables"]
+
+
+def test_python_users_are_warned_of_a_chain_that_does_not_move(tmp_path, out):
+    (tmp_path / "stuck.toml").write_text("[lattice]\nshape = [2, 2, 2, 2]\n[gauge]\nbeta = 60\n[hmc]\nsteps = 1")
+    with pytest.warns(UserWarning, match="20 trajectories in a row were rejected. Use more steps"):
+        pardyn.generate(tmp_path / "stuck.toml", out, {"hmc.trajectories": 20})
