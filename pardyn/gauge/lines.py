@@ -1,9 +1,7 @@
 """Products of links along any path, as fields. `paths.py` is quicker for small planar loops, inside one kernel."""
 
-import numpy as np
-
 from pardyn._errors import InputError
-from pardyn.gauge.links import GaugeField
+from pardyn.gauge.links import GaugeField, unit_matrices
 from pardyn.lattice.field import Field
 from pardyn.lattice.grid import AXES
 from pardyn.lattice.kernel import kernel
@@ -24,10 +22,7 @@ def wilson_line(links: GaugeField, path: str) -> Field:
     if not isinstance(path, str) or set(path) - set(_STEPS):
         raise InputError(f'path: {path!r} is no path. Use x, y, z, t, and capitals for steps back, as in "xyXY".')
     lattice, space = links.lattice, links.lattice.space(ColourMatrix, 1)
-    unit = np.eye(3, dtype=complex).view(float).ravel()
-    line = lattice.keep(
-        wilson_line, lambda: Field.tabulate(space, lambda at: np.tile(unit, (*at.shape[:-1], 1)))
-    ).copy()
+    line = lattice.keep(wilson_line, lambda: Field.tabulate(space, unit_matrices(1))).copy()
     for step in reversed(path):
         rest, line, mu = line.around(_STEPS[step]), Field(space), Word(AXES.index(step.lower()))
         if step.islower():

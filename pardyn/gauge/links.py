@@ -1,12 +1,15 @@
 """The gauge field and its motion on the group."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pardyn._errors import InputError
-from pardyn.lattice.field import Field
+from pardyn.lattice.field import Field, Reals
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.lattice import SINGLE, Lattice, Space
+from pardyn.lattice.layout import Integers
 from pardyn.lattice.noise import Noise
 from pardyn.lattice.site import Site
 from pardyn.simd.algebra import Algebra, ColourMatrix, inner
@@ -24,6 +27,12 @@ def algebra_space(lattice: Lattice) -> Space:
     return lattice.space(Algebra, 4)
 
 
+def unit_matrices(count: int) -> Callable[[Integers], Reals]:
+    """`count` of them on each site, for `Field.tabulate`."""
+    unit = np.tile(np.eye(3, dtype=complex), (count, 1, 1)).view(float).ravel()
+    return lambda at: np.broadcast_to(unit, (*at.shape[:-1], unit.size))
+
+
 def commutator(a: Field, b: Field) -> Field:
     """[A,B] on each link, for momenta and forces."""
     result = Field(a.space)
@@ -37,8 +46,7 @@ class GaugeField(Field):
     @classmethod
     def cold(cls, lattice: Lattice) -> "GaugeField":
         """Unit links."""
-        unit = np.tile(np.eye(3, dtype=complex), (4, 1, 1)).view(float).ravel()
-        return cls.tabulate(link_space(lattice), lambda at: np.broadcast_to(unit, (*at.shape[:-1], unit.size)))
+        return cls.tabulate(link_space(lattice), unit_matrices(4))
 
     @classmethod
     def hot(cls, lattice: Lattice, seed: int) -> "GaugeField":

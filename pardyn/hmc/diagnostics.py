@@ -95,10 +95,8 @@ def liapunov(hmc: HMC, links: GaugeField, step: float, time: float = 2.0) -> Div
     ν is from the later half of about this `time`, or of the time for which the two stay close. It needs forces that are
     solved to well below 10⁻⁷.
     """
-    noise, steps = (
-        Noise(hmc.seed, 0),
-        ceil(require_between("time", time, 0) / require_between("step", step, 0) / _STAGES),
-    )
+    steps = ceil(require_between("time", time, 0) / require_between("step", step, 0) / _STAGES)
+    noise = Noise(hmc.seed, 0)
     twin, motion, distances = Motion(hmc, links, noise), Motion(hmc, links, noise), list[float]()
     twin.momenta.add(noise.for_("nudge").gaussian(twin.momenta.space, variance=1.0), _NUDGE)
     try:
