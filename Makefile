@@ -34,6 +34,7 @@ bench: install
 	$(BIN)/pardyn bench --threads 1 --shape 16,16,16,16
 	PATH="$(CURDIR)/$(BIN):$$PATH" LAUNCHER="mpirun --allow-run-as-root -n {ranks} --map-by slot:PE={threads}" launch/sweep.sh 2
 	$(BIN)/python bench/iteration.py
+	$(BIN)/python bench/vector_widths.py
 	$(BIN)/python bench/trajectory.py
 	$(BIN)/python bench/multishift.py
 	$(BIN)/python bench/representations.py

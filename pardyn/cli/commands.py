@@ -129,7 +129,7 @@ def report(
     html: Annotated[Path | None, Option(metavar="FILE", help="The page to write. Default: DIR/report.html.")] = None,
     json: Json = False,
 ) -> None:
-    """Print averages with errors and what looks wrong, and write a page of figures."""
+    """Give averages, what looks wrong, and a page of figures."""
     from pardyn.io.storage import check_target, write_text
     from pardyn.run.report import summary
     from pardyn.run.results import Results

@@ -49,8 +49,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             list(sys.argv[1:] if arguments is None else arguments) or ["--help"], "pardyn", standalone_mode=False
         )
     except typer.TyperException as error:
-        cause = error.format_message().rstrip(".")
-        _fail(partial(_say, f"error: {cause}. See `pardyn COMMAND --help`."), 2)
+        cause, context = error.format_message().rstrip("."), getattr(error, "ctx", None)
+        _fail(partial(_say, f"error: {cause}. See `{context.command_path if context else 'pardyn'} --help`."), 2)
     except PardynError as error:
         _fail(partial(_say, f"error: {error}"), 2 if isinstance(error, InputError) else 1)
     except MemoryError:

@@ -69,7 +69,9 @@ def _with_error(mean: float, error: float | None) -> str:
 
 
 def changes(changed: Record) -> Iterator[str]:
-    yield from (f"{key} from {old} to {new}" for key, (old, new) in changed.items())
+    for key, pair in changed.items():
+        old, new = ("unset" if value is None else value for value in pair)
+        yield f"{key} from {old} to {new}"
 
 
 def report_heading(report: Record) -> str:

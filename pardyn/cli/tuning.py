@@ -38,7 +38,7 @@ def tune(
     threads: Threads = None,
     json: Json = False,
 ) -> None:
-    """Write a run file with the same physics, at the least cost for each accepted trajectory."""
+    """Write the cheapest run file with the same physics."""
     from pardyn.hmc.probe import SAMPLES
     from pardyn.run.tune import tune as search
 

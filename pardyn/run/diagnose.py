@@ -43,7 +43,7 @@ def _check(grade: int, texts: Sequence[str], rows: Sequence[Record], **extras: o
 class _Examination:
     def __init__(self, run: RunFile, links: GaugeField) -> None:
         self._run, self._links, self._noise = run, links, Noise(run.hmc.seed, 0)
-        self._step = run.hmc.length / run.levels[0].steps
+        self._step = run.hmc.length / run.steps
         tight = dict.fromkeys(("force_tolerance", "action_tolerance", "force_approximation"), 1e-11)
         self._tight = build_hmc(run, **tight, action_approximation=1e-12, chronological=0)
         self._onset = inf

@@ -21,9 +21,9 @@ def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
         for name, item in value.items():
             yield from _flattened(item, f"{key}.{name}".lstrip("."))
-    elif key == "fermion":
-        for table in value:
-            yield from _flattened(table, f"{key}.{table['name']}")
+    elif key in ("fermion", "hmc.level"):
+        for number, table in enumerate(value):
+            yield from _flattened(table, f"{key}.{table.get('name', number)}")
     else:
         yield key, value
 

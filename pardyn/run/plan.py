@@ -58,7 +58,7 @@ def plan(run: RunFile, grid: Grid, threads: int, done: int) -> Record:
         "levels": [level.model_dump(exclude_none=True) for level in run.levels],
         "algorithm": run.hmc.algorithm,
         "exact": run.hmc.algorithm != "r",
-        "steps": run.levels[0].steps if run.levels else run.hmc.steps,
+        "steps": run.steps,
         "length": run.hmc.length,
         "trajectories": run.hmc.trajectories,
         "done": done,

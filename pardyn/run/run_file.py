@@ -116,7 +116,8 @@ def resolved_tables(run: Measurements) -> Tables:
     """With every default written out."""
     tables = run.model_dump(exclude_none=True)
     if isinstance(run, RunFile):
-        tables["hmc"]["level"] = [level.model_dump(exclude_none=True) for level in run.levels]
+        levels = [level.model_dump(exclude_none=True) for level in run.levels]
+        tables["hmc"] |= {"steps": run.steps, "level": levels}
     return {name: tables[name] for name in ("lattice", "gauge", "fermion", "hmc", "measure") if name in tables}
 
 

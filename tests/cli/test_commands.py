@@ -25,6 +25,10 @@ def test_help_has_an_example(command):
     assert f"pardyn {command} " in cli(command, "--help").out.partition("Example:")[2]
 
 
+def test_help_cuts_no_summary_short():
+    assert "..." not in cli("--help").out.partition("Commands:")[2]
+
+
 def test_help_and_input_errors_load_neither_numba_nor_mpi(tmp_path):
     (tmp_path / "run.toml").write_text(cli("example", "wilson").out)
     for arguments in (["--help"], ["run", "run.toml", "--out", "run.toml"]):
@@ -38,8 +42,8 @@ def test_help_and_input_errors_load_neither_numba_nor_mpi(tmp_path):
     ("arguments", "words"),
     [
         ("example wilsen", ["wilsen", "wilson"]),
-        ("rnu", ["rnu"]),
-        ("run", ["RUN.toml"]),
+        ("rnu", ["rnu", "`pardyn --help`"]),
+        ("run", ["RUN.toml", "`pardyn run --help`"]),
         ("run absent.toml --out out", ["absent.toml", "cannot be read"]),
         ("bench --shape 4,4,4,x", ["--shape"]),
         ("bench --shape 4,4,4,3", ["odd"]),

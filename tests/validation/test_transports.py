@@ -1,4 +1,4 @@
-"""The same chain with other MPI libraries and networks, and on many ranks."""
+"""The same chain with other MPI libraries and networks, on many ranks, and with the widest vectors."""
 
 import os
 import shutil
@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import pardyn
-from tests.launch import MPICH, chain, pardyn_process, with_mpich
+from tests.launch import MPICH, chain, pardyn_process, python, with_mpich
 
 pytestmark = pytest.mark.validate
 
@@ -70,4 +70,18 @@ def test_mpich(grid, alone, tmp_path, tmp_path_factory):
         timeout=1000,
     )
     assert "MPICH" in (tmp_path / "jobs.jsonl").read_text()
+    assert chain(tmp_path) == expected
+
+
+def test_lanes_of_avx_512_on_any_processor(alone, tmp_path):
+    """LLVM splits vectors that are wider than the registers, unless inline assembly asks for a register."""
+    script = (
+        "import sys, pardyn\n"
+        "from pardyn.simd import target\n"
+        "target.vector_bytes, target.vector_register = lambda: 64, lambda: None\n"
+        "pardyn.generate(*sys.argv[1:])\n"
+        "print(pardyn.Lattice((4, 8, 4, 8)).layout(32).lanes)"
+    )
+    run_file, expected = alone
+    assert python("-c", script, run_file, tmp_path).out.split()[-1] == "16"
     assert chain(tmp_path) == expected

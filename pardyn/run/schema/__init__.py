@@ -85,3 +85,8 @@ class RunFile(Measurements):
             return [LevelTable(steps=self.hmc.steps, forces=[GAUGE])]
         outer = LevelTable(steps=self.hmc.steps, forces=[fermion.name for fermion in self.fermion])
         return [outer, LevelTable(scheme="omelyan4", forces=[GAUGE])]
+
+    @property
+    def steps(self) -> int:
+        """The outermost steps of a trajectory."""
+        return self.hmc.level[0].steps if self.hmc.level else self.hmc.steps
