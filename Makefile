@@ -3,6 +3,9 @@ BIN := .venv/bin
 MPIRUN := $(BIN)/mpirun --allow-run-as-root --oversubscribe
 STUDIES := central_limit liapunov error_curves r_algorithm domain_wall pseudofermions berlin_wall chiral
 
+# The tests start hundreds of processes, which would each compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run install test lint validate bench studies docs
 
 run: install
@@ -18,7 +21,7 @@ install: .venv/installed
 	touch $@
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .
@@ -27,7 +30,7 @@ lint: install
 	$(BIN)/lint-imports
 
 validate: install
-	$(BIN)/pytest -m validate --numprocesses auto --dist worksteal -rP tests/validation tests/approx tests/io
+	$(BIN)/pytest -m validate --numprocesses auto --dist worksteal -rP
 
 bench: install
 	$(BIN)/pardyn bench --threads 1 --shape 8,8,8,8

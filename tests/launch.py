@@ -11,10 +11,12 @@ import subprocess
 import sys
 import time
 import warnings
+from math import prod
 from pathlib import Path
 from typing import NamedTuple
 
 import h5py
+import pytest
 
 import pardyn
 from pardyn.cli.main import main
@@ -29,6 +31,11 @@ ANYWHERE = {  # what lets a script call plain `mpirun` and `pardyn` on any machi
     "PATH": f"{BIN}:{os.environ['PATH']}",
 }
 MPICH = next(Path("/usr/lib").glob("*/libmpich.so.12"), None)  # Debian's
+
+
+def long(*values):
+    """A case that `make test` leaves to `make validate`."""
+    return pytest.param(*values, marks=pytest.mark.validate)
 
 
 class Outcome(NamedTuple):
@@ -116,6 +123,15 @@ def python(*arguments, **options):
 
 def pardyn_process(*arguments, **options):
     return python("-m", "pardyn", *arguments, **options)
+
+
+def run_in_jobs(run_file, out, jobs):
+    """Up to each number of trajectories in turn, on the rank grid that `jobs` has for it."""
+    for trajectories, grid in jobs.items():
+        arguments = "run", run_file, "--out", out, "--ranks", grid, "--set", f"hmc.trajectories={trajectories}"
+        ranks = prod(map(int, grid.split(",")))
+        outcome = pardyn_process(*arguments, ranks=ranks) if ranks > 1 else cli(*arguments)
+        assert outcome.status == 0, outcome.err
 
 
 def history(folder):

@@ -13,12 +13,21 @@ from tests.launch import ANYWHERE, ROOT, blocks, cli
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def run(line):
+    """A plain pardyn command runs in this process, which has its kernels loaded; all else in a shell."""
+    if re.fullmatch(r"pardyn [\w ./:,=-]+(#.*)?", line):
+        outcome = cli(*line.partition("#")[0].split()[1:])
+        assert outcome.status == 0, outcome.err
+    else:
+        done = subprocess.run(["sh", "-ec", line], env=os.environ | ANYWHERE, capture_output=True, timeout=400)
+        assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for script in blocks(page, "sh"):
-        done = subprocess.run(["sh", "-ec", script], env=os.environ | ANYWHERE, capture_output=True, timeout=400)
-        assert done.returncode == 0, done.stderr
+    for line in "".join(blocks(page, "sh")).splitlines():
+        run(line)
     names = {}
     for script in blocks(page, "python"):
         exec(script, names)

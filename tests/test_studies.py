@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import pardyn
-from tests.launch import ROOT, python
+from tests.launch import ROOT, long, python
 
 FOLDER = ROOT / "bench" / "studies"
 STUDIES = re.search("^STUDIES := (.*)", (ROOT / "Makefile").read_text(), re.MULTILINE)[1].split()
@@ -26,13 +26,14 @@ def test_quick_size(name, tmp_path, monkeypatch):
     assert f"figures/{name}.png" in (ROOT / "docs" / "studies.md").read_text()
 
 
-def test_a_study_resumes_to_the_same_numbers(tmp_path):
-    command, folder = (FOLDER / "liapunov.py", "--quick", "--out", tmp_path, "--jobs"), tmp_path / "liapunov-quick"
-    assert python(*command, 2).out.count("done:") == 3
-    numbers = (folder / "liapunov.json").read_text()
-    next(folder.glob("exponents-*.json")).unlink()
+@pytest.mark.parametrize("name", ["error_curves", long("liapunov")])
+def test_a_study_resumes_to_the_same_numbers(name, tmp_path):
+    command, folder = (FOLDER / f"{name}.py", "--quick", "--out", tmp_path, "--jobs"), tmp_path / f"{name}-quick"
+    assert python(*command, 2).out.count("done:") == len(tasks := list(folder.glob("*-*.json"))) > 1
+    numbers = (folder / f"{name}.json").read_text()
+    tasks[0].unlink()
     assert python(*command, 1).out.count("done:") == 1
-    assert (folder / "liapunov.json").read_text() == numbers
+    assert (folder / f"{name}.json").read_text() == numbers
 
 
 def test_only_public_names_are_used():

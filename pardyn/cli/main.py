@@ -1,5 +1,7 @@
 """The entry point: it turns errors into one message and an exit status, and ends all ranks together."""
 
+import atexit
+import gc
 import io
 import sys
 import time
@@ -40,6 +42,7 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    atexit.register(gc.freeze)  # or Python's exit spends tenths of a second on Numba's many objects
     warnings.showwarning = _show_warning
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -7,6 +7,7 @@ from pardyn import HMC, GaugeAction, GaugeField, Lattice, Level
 from pardyn.gauge.links import algebra_space
 from pardyn.lattice.field import Field
 from pardyn.lattice.noise import Noise
+from tests.launch import long
 
 
 def one_plaquette(beta):
@@ -34,7 +35,7 @@ def strong_coupling_deviation(steps=5, length=1.5, kind=HMC, **options):
 PARTIAL = {"steps": 1, "length": 0.35, "refresh_angle": 0.25}
 
 
-@pytest.mark.parametrize("options", [{}, {"acceptance": "barker", "length_jitter": 0.3}, PARTIAL], ids=str)
+@pytest.mark.parametrize("options", [long({}), long({"acceptance": "barker", "length_jitter": 0.3}), PARTIAL], ids=str)
 def test_strong_coupling_plaquette(options):
     assert strong_coupling_deviation(**options) < 3
 
@@ -84,6 +85,7 @@ def test_the_chronological_guess_saves_iterations_and_costs_reversibility(formul
     assert exact < 1e-13 < 1e-10 < inexact < 1e-6
 
 
+@pytest.mark.validate
 def test_strong_coupling_plaquette_is_wrong_without_the_metropolis_test(monkeypatch):
     monkeypatch.setattr(Noise, "uniform", lambda _: 0.0)
     assert strong_coupling_deviation() > 4

@@ -1,5 +1,7 @@
 """Every lattice feature gives the same bits on a grid of ranks as on one rank."""
 
+from collections import ChainMap
+
 import numpy as np
 import pytest
 
@@ -136,15 +138,26 @@ def cases(ranks):
     return [(feature, shape, grid) for shape, grid in GRIDS.get(ranks, []) for feature in features(grid)]
 
 
+@pytest.fixture(scope="module")
+def on_one_rank():
+    """The results of each case. The ranks share this work."""
+
+    def results(feature, shape, _):
+        found = feature(pardyn.GaugeField.hot(pardyn.Lattice(shape, _world=World()), seed=5))
+        return [result.read() if isinstance(result, Field) else result for result in found]
+
+    share = {case: results(*case) for case in cases(world().size)[world().rank :: world().size]}
+    return ChainMap(*world().gather_all(share))
+
+
 @pytest.mark.mpi
 @pytest.mark.parametrize(("feature", "shape", "ranks"), cases(world().size))
-def test_same_bits_as_one_rank(feature, shape, ranks, monkeypatch):
+def test_same_bits_as_one_rank(feature, shape, ranks, on_one_rank, monkeypatch):
     monkeypatch.setattr("pardyn.lattice.slices._ROUND_BYTES", 30_000)  # several rounds, of uneven shares
-    split, whole = pardyn.Lattice(shape, ranks), pardyn.Lattice(shape, _world=World())
+    split = pardyn.Lattice(shape, ranks)
     mine = tuple(slice(at, at + n) for at, n in zip(split.origin, split.grid.local_shape, strict=True))[::-1]
-    found, expected = (feature(pardyn.GaugeField.hot(lattice, seed=5)) for lattice in (split, whole))
-    for a, b in zip(found, expected, strict=True):
+    for a, b in zip(feature(pardyn.GaugeField.hot(split, seed=5)), on_one_rank[feature, shape, ranks], strict=True):
         if isinstance(a, Field):
-            assert np.array_equal(a.read(), b.read()[mine][:, :, :, :, a.space.slices])
+            assert np.array_equal(a.read(), b[mine][:, :, :, :, a.space.slices])
         else:
             assert a == b

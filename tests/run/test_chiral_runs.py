@@ -10,7 +10,7 @@ import pytest
 
 import pardyn
 from tests import chiral
-from tests.launch import chain, cli, pardyn_process, refused
+from tests.launch import chain, cli, long, refused, run_in_jobs
 
 # Each representation and constraint, a Hasenbusch chain and a root, with 4, 5 and 5 slices.
 RUN = """
@@ -86,11 +86,11 @@ def overlap_file(tmp_path):
     return tmp_path / "overlap.toml"
 
 
-def test_restarts_on_ranks_along_s(run_file, out, on_one_rank):
-    for trajectories, grid in ((1, (1, 1, 1, 1, 2)), (2, (1, 1, 1, 2, 2)), (4, (1, 1, 1, 1, 4))):
-        options = ["--ranks", ",".join(map(str, grid)), "--set", f"hmc.trajectories={trajectories}"]
-        outcome = pardyn_process("run", run_file, "--out", out, *options, ranks=np.prod(grid))
-        assert outcome.status == 0, outcome.err
+@pytest.mark.parametrize(
+    "jobs", [{2: "1,1,1,1,1", 4: "1,1,1,1,2"}, long({1: "1,1,1,1,2", 2: "1,1,1,2,2", 4: "1,1,1,1,4"})], ids=str
+)
+def test_restarts_on_ranks_along_s(run_file, out, on_one_rank, jobs):
+    run_in_jobs(run_file, out, jobs)
     assert chain(out) == on_one_rank
     assert (out / "costs.csv").read_text() == (run_file.parent / "out" / "costs.csv").read_text()
 

@@ -38,14 +38,18 @@ def failures(folder, *settings):
     return failed
 
 
-def test_a_sound_run_passes_on_any_ranks_and_is_left_alone(folder):
+def test_a_sound_run_passes_and_is_left_alone(folder):
     before = {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*")}
     result = cli(*arguments(folder), "--json").json()
     assert {check["verdict"] for check in result["checks"].values()} == {"pass"}
     assert result["checks"]["scaling"]["exponent"] == pytest.approx(2, abs=0.1)
     assert (folder / "plot.png").read_bytes().startswith(b"\x89PNG")
-    assert pardyn_process(*arguments(folder), "--json", ranks=2).json() == result
     assert {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*")} == before
+
+
+@pytest.mark.validate
+def test_any_ranks_give_the_same_diagnosis(folder):
+    assert pardyn_process(*arguments(folder), "--json", ranks=2).json() == cli(*arguments(folder), "--json").json()
 
 
 def test_poles_have_rows_of_their_own(tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 import pardyn
 from pardyn.simd.target import has_feature
-from tests.launch import chain, history, kill, pardyn_process, python, refused, start, wait_for
+from tests.launch import chain, history, kill, long, pardyn_process, python, refused, start, wait_for
 
 RUN = """
 [lattice]
@@ -42,12 +42,12 @@ def run_file(tmp_path_factory):
 @pytest.mark.parametrize(
     ("ranks", "options"),
     [
-        (2, "--ranks 2,1,1,1"),
+        long(2, "--ranks 2,1,1,1"),
         (2, "--ranks 1,2,1,1"),
-        (2, "--ranks 1,1,2,1"),
-        (2, "--ranks 1,1,1,2"),
-        (3, ""),
-        (4, "--ranks 2,1,2,1"),
+        long(2, "--ranks 1,1,2,1"),
+        long(2, "--ranks 1,1,1,2"),
+        long(3, ""),
+        long(4, "--ranks 2,1,2,1"),
         (1, "--threads 2"),
     ],
 )
@@ -68,13 +68,16 @@ def test_kill_and_resume_on_other_ranks(run_file, out, on_one_rank):
 
 
 @pytest.mark.skipif(not has_feature("avx2"), reason="needs a processor that can run these targets")
-@pytest.mark.parametrize("features", ["+sse4.2,+avx,+fma", "+sse4.2,+avx,+fma,+avx2"], ids=["128 bits", "256 bits"])
+@pytest.mark.parametrize(
+    "features", ["+sse4.2,+avx,+fma", long("+sse4.2,+avx,+fma,+avx2")], ids=["128 bits", "256 bits"]
+)
 def test_other_vector_widths(run_file, out, on_one_rank, features):
     narrow = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features}
     assert pardyn_process("run", run_file, "--out", out, env=narrow).status == 0
     assert chain(out) == on_one_rank
 
 
+@pytest.mark.validate
 @pytest.mark.skipif(not has_feature("avx2"), reason="needs a processor that can run both targets")
 def test_ranks_with_different_vector_widths(run_file, out, on_one_rank):
     script = (

@@ -4,7 +4,7 @@ import pytest
 
 import pardyn
 from pardyn.simd import program
-from tests.launch import chain, pardyn_process
+from tests.launch import chain, long, run_in_jobs
 
 COMMON = """
 [lattice]
@@ -64,12 +64,12 @@ def run_file(request, tmp_path_factory):
     return path
 
 
-def test_restarts_on_other_ranks(run_file, out, on_one_rank):
-    """Down to a local extent of 2 on two axes at once."""
-    for trajectories, ranks, grid in ((3, 4, "2,2,1,1"), (4, 1, "1,1,1,1"), (6, 3, "1,1,1,3")):
-        options = ["--ranks", grid, "--set", f"hmc.trajectories={trajectories}"]
-        outcome = pardyn_process("run", run_file, "--out", out, *options, ranks=ranks)
-        assert outcome.status == 0, outcome.err
+@pytest.mark.parametrize(
+    "jobs", [{4: "1,1,1,1", 6: "1,1,1,3"}, long({3: "2,2,1,1", 4: "1,1,1,1", 6: "1,1,1,3"})], ids=str
+)
+def test_restarts_on_other_ranks(run_file, out, on_one_rank, jobs):
+    """Down to a local extent of 2, and on two axes at once."""
+    run_in_jobs(run_file, out, jobs)
     assert chain(out) == on_one_rank
 
 

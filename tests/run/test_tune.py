@@ -35,6 +35,7 @@ def test_a_run_is_tuned_from_its_checkpoint_and_carries_on(tmp_path):
     assert late / 60 < early / 30 / 2
 
 
+@pytest.mark.validate
 def test_any_ranks_write_the_same_file(tmp_path):
     (tmp_path / "run.toml").write_text(WILSON)
     assert cli("tune", tmp_path / "run.toml", "--out", tmp_path / "1.toml", *QUICK).out.count("predicted") == 2

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.launch import finish, python, start
+from tests.launch import finish, long, python, start
 
 CALLEE = "def change(x):\n    return x + {}\n"
 SCRIPT = """
@@ -42,10 +42,11 @@ def test_cache_sees_a_change_in_another_file_and_survives_damage(probe, tmp_path
     assert finish(probe(1.0)).out == "2.0 loaded\n"
 
 
-def test_one_process_compiles_while_the_others_wait(probe, tmp_path):
+@pytest.mark.parametrize("ranks", [3, long(8)])
+def test_one_process_compiles_while_the_others_wait(probe, tmp_path, ranks):
     (tmp_path / "callee.py").write_text(CALLEE.format(1.0))
-    together = python("-B", tmp_path / "script.py", ranks=8, env={"PARDYN_CACHE_DIR": str(tmp_path / "cache")})
-    assert (together.out.count("compiled"), together.out.count("loaded")) == (1, 7)
+    together = python("-B", tmp_path / "script.py", ranks=ranks, env={"PARDYN_CACHE_DIR": str(tmp_path / "cache")})
+    assert (together.out.count("compiled"), together.out.count("loaded")) == (1, ranks - 1)
 
 
 def test_no_writable_cache(probe, tmp_path):
