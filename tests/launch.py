@@ -80,6 +80,13 @@ def with_mpich(folder):
     return {"LD_LIBRARY_PATH": str(folder), "MPI4PY_LIBMPI": str(MPICH)}
 
 
+def keep_to_own_cores():
+    """For ranks: next to another worker's busy process, they would wait a time slice for each message."""
+    worker, workers = os.environ.get("PYTEST_XDIST_WORKER", "gw0"), os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1)
+    if cores := sorted(os.sched_getaffinity(0))[int(worker[2:]) :: int(workers)]:
+        os.sched_setaffinity(0, cores)
+
+
 def start(*arguments, ranks=1, env=None, cwd=None):
     """Python with these arguments, in a process group of its own."""
     command = [sys.executable, *map(str, arguments)]
@@ -88,7 +95,8 @@ def start(*arguments, ranks=1, env=None, cwd=None):
         command = [BIN / "mpirun", *options, "-n", str(ranks), *command]
     environment = os.environ | {"PYTHONPATH": str(ROOT)} | (env or {})
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command, env=environment, cwd=cwd, text=True, start_new_session=True, **pipes)
+    placed = {"start_new_session": True, "preexec_fn": keep_to_own_cores if ranks > 1 else None}
+    return subprocess.Popen(command, env=environment, cwd=cwd, text=True, **placed, **pipes)
 
 
 def kill(process):

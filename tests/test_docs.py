@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 import pardyn
-from tests.launch import ANYWHERE, ROOT, blocks, cli
+from tests.launch import ANYWHERE, ROOT, blocks, cli, keep_to_own_cores
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -19,7 +19,10 @@ def run(line):
         outcome = cli(*line.partition("#")[0].split()[1:])
         assert outcome.status == 0, outcome.err
     else:
-        done = subprocess.run(["sh", "-ec", line], env=os.environ | ANYWHERE, capture_output=True, timeout=400)
+        environment = os.environ | ANYWHERE | {"PRTE_MCA_hwloc_default_binding_policy": "none"}
+        done = subprocess.run(
+            ["sh", "-ec", line], env=environment, preexec_fn=keep_to_own_cores, capture_output=True, timeout=400
+        )
         assert done.returncode == 0, done.stderr
 
 

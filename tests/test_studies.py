@@ -29,7 +29,8 @@ def test_quick_size(name, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["error_curves", long("liapunov")])
 def test_a_study_resumes_to_the_same_numbers(name, tmp_path):
     command, folder = (FOLDER / f"{name}.py", "--quick", "--out", tmp_path, "--jobs"), tmp_path / f"{name}-quick"
-    assert python(*command, 2).out.count("done:") == len(tasks := list(folder.glob("*-*.json"))) > 1
+    done, tasks = python(*command, 2).out.count("done:"), list(folder.glob("*-*.json"))
+    assert done == len(tasks) > 1
     numbers = (folder / f"{name}.json").read_text()
     tasks[0].unlink()
     assert python(*command, 1).out.count("done:") == 1

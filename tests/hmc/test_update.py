@@ -40,6 +40,7 @@ def test_strong_coupling_plaquette(options):
     assert strong_coupling_deviation(**options) < 3
 
 
+@pytest.mark.validate
 def test_partial_refresh_is_wrong_without_the_flip():
     class WithoutFlip(HMC):
         def update(self, *arguments, **options):

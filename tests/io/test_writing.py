@@ -8,7 +8,7 @@ import pytest
 import pardyn
 from pardyn.io.formats import FORMATS
 from tests import foreign
-from tests.launch import cli, python, refused
+from tests.launch import cli, long, python, refused
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has no checksum")
 
@@ -70,7 +70,7 @@ def test_all_xml_is_well_formed(tmp_path, formula_links):
     assert roots == ["scidacFile", "info", "scidacRecord", "usqcdInfo", "ildgFormat", "scidacChecksum"]
 
 
-@pytest.mark.parametrize("grid", [(1, 3, 1, 1), (2, 1, 1, 1, 2)])
+@pytest.mark.parametrize("grid", [(1, 3, 1, 1), long((2, 1, 1, 1, 2))])
 def test_bytes_do_not_depend_on_ranks(tmp_path, grid):
     for folder in ("one", "many"):
         (tmp_path / folder).mkdir()

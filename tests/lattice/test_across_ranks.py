@@ -15,7 +15,7 @@ from pardyn.lattice.slices import SliceMatrix
 from pardyn.lattice.world import World, world
 from pardyn.measure.mesons import Mesons
 from pardyn.simd.algebra import ColourVector
-from tests.launch import ROOT, python
+from tests.launch import ROOT, long, python
 
 # By number of ranks: (shape, grid), down to local extents of 2 and with lanes across the split axes.
 GRIDS = {
@@ -30,7 +30,7 @@ GRIDS = {
 }
 
 
-@pytest.mark.parametrize("ranks", GRIDS)
+@pytest.mark.parametrize("ranks", [long(3), 4])
 def test_under_mpirun(ranks):
     outcome = python(
         "-m", "pytest", "--with-mpi", "-m", "mpi", "-qx", "-p", "no:cacheprovider", __file__, ranks=ranks, cwd=ROOT

@@ -67,10 +67,9 @@ def test_kill_and_resume_on_other_ranks(run_file, out, on_one_rank):
     assert chain(out) == on_one_rank
 
 
+@pytest.mark.validate
 @pytest.mark.skipif(not has_feature("avx2"), reason="needs a processor that can run these targets")
-@pytest.mark.parametrize(
-    "features", ["+sse4.2,+avx,+fma", long("+sse4.2,+avx,+fma,+avx2")], ids=["128 bits", "256 bits"]
-)
+@pytest.mark.parametrize("features", ["+sse4.2,+avx,+fma", "+sse4.2,+avx,+fma,+avx2"], ids=["128 bits", "256 bits"])
 def test_other_vector_widths(run_file, out, on_one_rank, features):
     narrow = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features}
     assert pardyn_process("run", run_file, "--out", out, env=narrow).status == 0
