@@ -26,13 +26,12 @@ def test_quick_size(name, tmp_path, monkeypatch):
     assert f"figures/{name}.png" in (ROOT / "docs" / "studies.md").read_text()
 
 
-@pytest.mark.parametrize("name", ["error_curves", long("liapunov")])
-def test_a_study_resumes_to_the_same_numbers(name, tmp_path):
+@pytest.mark.parametrize(("name", "tasks"), [("error_curves", 2), long("liapunov", 3)])
+def test_a_study_resumes_to_the_same_numbers(name, tasks, tmp_path):
     command, folder = (FOLDER / f"{name}.py", "--quick", "--out", tmp_path, "--jobs"), tmp_path / f"{name}-quick"
-    done, tasks = python(*command, 2).out.count("done:"), list(folder.glob("*-*.json"))
-    assert done == len(tasks) > 1
+    assert python(*command, 2).out.count("done:") == tasks
     numbers = (folder / f"{name}.json").read_text()
-    tasks[0].unlink()
+    next(folder.glob("*-*.json")).unlink()
     assert python(*command, 1).out.count("done:") == 1
     assert (folder / f"{name}.json").read_text() == numbers
 

@@ -162,16 +162,13 @@ def test_a_full_disk(run_file, out, unbroken, limit):
 
 
 def test_levels_that_replace_steps_are_recorded_key_by_key(tmp_path, out):
-    path, gauge = (
-        tmp_path / "gauge.toml",
-        "[lattice]\nshape = [4, 4, 4, 4]\n[gauge]\nbeta = 5.6\n[hmc]\ntrajectories = 1\n",
-    )
+    path = tmp_path / "gauge.toml"
+    gauge = "[lattice]\nshape = [4, 4, 4, 4]\n[gauge]\nbeta = 5.6\n[hmc]\ntrajectories = 1\n"
     path.write_text(gauge + "steps = 6")
     pardyn.generate(path, out)
     path.write_text(gauge + '[[hmc.level]]\nforces = ["gauge"]\nsteps = 4\nlambda = 0.2')
-    changed = [
-        line.split(maxsplit=1)[1] for line in cli("run", path, "--out", out).out.splitlines() if "changed" in line
-    ]
+    log = cli("run", path, "--out", out).out
+    changed = [line.split(maxsplit=1)[1] for line in log.splitlines() if "changed" in line]
     assert changed == ["hmc.steps from 6 to 4", "hmc.level.0.steps from 6 to 4", "hmc.level.0.lambda from unset to 0.2"]
 
 

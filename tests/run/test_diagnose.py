@@ -4,7 +4,7 @@ import pytest
 
 import pardyn
 from pardyn.actions.pseudofermion import Inverse
-from tests.launch import cli, pardyn_process, refused
+from tests.launch import cli, long, pardyn_process, refused
 
 RUN = """
 [lattice]
@@ -38,18 +38,16 @@ def failures(folder, *settings):
     return failed
 
 
-def test_a_sound_run_passes_and_is_left_alone(folder):
+@pytest.mark.parametrize("ranks", [1, long(2)])
+def test_a_sound_run_passes_on_any_ranks_and_is_left_alone(folder, ranks):
     before = {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*")}
     result = cli(*arguments(folder), "--json").json()
     assert {check["verdict"] for check in result["checks"].values()} == {"pass"}
     assert result["checks"]["scaling"]["exponent"] == pytest.approx(2, abs=0.1)
     assert (folder / "plot.png").read_bytes().startswith(b"\x89PNG")
+    if ranks > 1:
+        assert pardyn_process(*arguments(folder), "--json", ranks=ranks).json() == result
     assert {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*")} == before
-
-
-@pytest.mark.validate
-def test_any_ranks_give_the_same_diagnosis(folder):
-    assert pardyn_process(*arguments(folder), "--json", ranks=2).json() == cli(*arguments(folder), "--json").json()
 
 
 def test_poles_have_rows_of_their_own(tmp_path):
