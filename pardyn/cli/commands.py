@@ -16,6 +16,7 @@ from pardyn._version import __version__
 from pardyn.cli import output
 from pardyn.cli.approx import approx
 from pardyn.cli.files import convert, info
+from pardyn.cli.importing import import_
 from pardyn.cli.options import (
     IgnoreChecksum,
     Json,
@@ -214,6 +215,7 @@ def report(
 
 app.command(epilog="Example: pardyn tune wilson.toml --from wilson --out tuned.toml")(tune)
 app.command(epilog="Example: pardyn diagnose wilson.toml --from wilson --plot checks.png")(diagnose)
+app.command(epilog="Example: pardyn import qcd1.in --shape 32,32,32,96 --out run.toml")(import_)
 app.command(epilog="Example: pardyn info wilson/checkpoint.h5")(info)
 app.command(epilog="Example: pardyn convert wilson/checkpoint.h5 last.ildg")(convert)
 
