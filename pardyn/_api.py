@@ -21,7 +21,7 @@ from pardyn.dirac.wilson import Wilson
 from pardyn.ensemble.loop import generate
 from pardyn.gauge.lines import wilson_line
 from pardyn.gauge.links import GaugeField
-from pardyn.gauge.traces import link_trace, plaquette, polyakov, rectangle
+from pardyn.gauge.traces import link_trace, plaquette, plaquette_by_time, polyakov, rectangle
 from pardyn.hmc.levels import Level
 from pardyn.hmc.r_algorithm import RAlgorithm
 from pardyn.hmc.trajectory import Trajectory
@@ -46,7 +46,10 @@ from pardyn.measure.observable import observable
 from pardyn.measure.pion import pion
 from pardyn.measure.propagator import propagator
 from pardyn.measure.scales import Flow, flow
+from pardyn.measure.sign import determinant_sign
+from pardyn.measure.weight import Weight, reweighting
 from pardyn.parts.keys import Key
+from pardyn.runfile.foreign.importing import import_run
 from pardyn.simd.algebra import Algebra
 from pardyn.solvers.cg import CG
 from pardyn.solvers.solver import Solver, solver

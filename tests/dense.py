@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag, expm
 
 import pardyn
 from pardyn.lattice.field import Field
@@ -33,6 +34,41 @@ def wilson(links, mass, csw=0.0, boundary=(1, 1, 1, -1)):
         q = m @ n @ back_m @ back_n + n @ back_m @ back_n @ m + back_m @ back_n @ m @ n + back_n @ m @ n @ back_m
         d -= csw / 2 * _with_spin(GAMMA[mu] @ GAMMA[nu], (q - q.conj().T) / 8)
     return d
+
+
+def cut_open(links):
+    links = links.copy()
+    links[-1, ..., 3, :, :] = 0
+    return links
+
+
+def inside(shape, is_open, components=12):
+    """Which components the quarks have."""
+    time = np.repeat(np.indices(shape[::-1])[0].ravel(), components)
+    return (time % (shape[3] - 1) != 0) | (not is_open)
+
+
+def wilson_of(links, fermion, is_open, mu=None):
+    """With all options, on the components `inside`; a doublet's flavour is the slowest index. `mu` is for each site."""
+    shape, mass, mu = links.shape[3::-1], fermion.mass, fermion.twisted_mass if mu is None else mu
+    plain = wilson(links, mass, 0.0, fermion.boundary)
+    k, one = wilson(links, mass, fermion.csw, fermion.boundary) - plain, np.eye(len(plain))
+    time = np.repeat(np.indices(shape[::-1])[0].ravel(), 12)
+    diagonal = (4 + mass + (fermion.cf - 1) * np.isin(time, (1, shape[3] - 2)))[:, None]
+    if fermion.clover == "exponential":
+        site = diagonal * block_diag(*(expm(k[i : i + 12, i : i + 12] / (4 + mass)) for i in range(0, len(k), 12)))
+    else:
+        site = diagonal * one + k
+    kept = np.ix_(*[inside(shape, is_open)] * 2)
+    d, twist = (plain - (4 + mass) * one + site)[kept], (1j * gamma5(len(one)) * mu * one)[kept]
+    split = -fermion.twisted_split * one[kept]
+    return np.block([[d + twist, split], [split, d - twist]]) if fermion.twisted_split else d + twist
+
+
+def schur(d, even):
+    return d[np.ix_(even, even)] - d[np.ix_(even, ~even)] @ np.linalg.solve(
+        d[np.ix_(~even, ~even)], d[np.ix_(~even, even)]
+    )
 
 
 def staggered(links, mass):

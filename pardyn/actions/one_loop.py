@@ -8,6 +8,7 @@ from pardyn._display import from_attributes
 from pardyn._errors import InputError, plain, require_between
 from pardyn.actions.term import Term, gauge_action
 from pardyn.formulas.action import evaluated
+from pardyn.gauge.boundary import needs_periodic
 from pardyn.gauge.lines import wilson_line
 from pardyn.gauge.links import GaugeField
 from pardyn.parts.keys import Key
@@ -56,6 +57,10 @@ class OneLoopSymanzik(Term):
     def __repr__(self) -> str:
         return from_attributes(self)
 
+    def check_time_boundary(self, is_open: bool) -> None:
+        if is_open:
+            raise needs_periodic("the one-loop Symanzik action")
+
     def _formula(self, links: Any) -> Any:
         kinds = (1.0, _PLAQUETTES), (self.c_rectangle, _RECTANGLES), (self.c_parallelogram, _PARALLELOGRAMS)
         deficits: Any = sum(
@@ -64,5 +69,6 @@ class OneLoopSymanzik(Term):
         return self.beta / 3 * deficits.trace().sum().real
 
     def value(self, links: GaugeField) -> float:
+        self.check_time_boundary(links.lattice.is_open)
         value: float = evaluated(self._formula, links)
         return value

@@ -105,9 +105,12 @@ class Ratio(Inverse):
 
     @through_smearing
     def add_force(self, force: Field, links: GaugeField, weight: float) -> None:
-        """δS = 2 Re φ†δM′ x − x†δ(M†M) x, with x = (M†M)⁻¹M′†φ."""
+        """δS = 2 Re φ†δM′ x − x†δ(M†M) x, with x = (M†M)⁻¹M′†φ. Where δM′ = δM, that is one form."""
         m, heavy = self._operators(links)
         x = self._solve_in_force(m.normal, heavy.adjoint(self.phi))
+        if self.fermion.shares_derivative_with(self.heavier):
+            m.add_derivative(force, [Form(Field.combination([1.0, -1.0], [self.phi, m(x)]), x, 2 * weight)])
+            return
         heavy.add_derivative(force, [Form(self.phi, x, 2 * weight)])
         m.add_normal_derivative(force, [(x, -weight)])
 

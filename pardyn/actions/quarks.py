@@ -19,7 +19,7 @@ from pardyn.dirac.fermion import Fermion
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 
-_DETERMINANT = "det"
+_DETERMINANT, _REGULATOR = "det", "regulator"
 _SELECTOR = re.compile(r"(?::(?P<link>\w+))?(?:\[(?P<start>\d*):(?P<stop>\d*)\])?")
 
 
@@ -67,6 +67,7 @@ class Quarks:
 
     `hasenbusch` lists heavier masses in ascending order: the determinant becomes a chain of ratios, numbered from 0 at
     the lightest, and ends with the heaviest mass alone. Each is split among `pseudofermions` fields as nth roots.
+    For Wilson-type fermions, `hasenbusch_twisted` continues the chain with ascending twisted masses.
     `spectral_range` is the range that the lightest operator's approximations start from, in place of a measured one.
     For domain-wall and overlap fermions the chain ends with the ratio to mass 1, and `constraint` says whether the
     pseudofermions are "5d" fields (the default, but for the nested form) or "4d" ones.
@@ -83,11 +84,19 @@ class Quarks:
         spectral_range: Sequence[float] | None = None,
         accuracy: Accuracy | None = None,
         constraint: str | None = None,
+        hasenbusch_twisted: Sequence[float] = (),
     ) -> None:
         flavours, hasenbusch, spectral_range = plain(flavours), plain(hasenbusch), plain(spectral_range)
         self.fermion, self.name, self.flavours = fermion, name, require_between("flavours", flavours, 0)
         self.accuracy = accuracy or Accuracy()
         self._splitting = {"hasenbusch": tuple(hasenbusch), "pseudofermions": plain(pseudofermions)}
+        self._splitting["hasenbusch_twisted"] = twists = tuple(plain(hasenbusch_twisted))
+        fermion.check_flavours(flavours)
+        if not all(lighter < heavier for lighter, heavier in pairwise([fermion.even_twist, *twists])):
+            raise InputError(
+                "hasenbusch_twisted: the masses are out of order. List them from light to heavy, all above the "
+                f"fermion's own {fermion.even_twist:g}."
+            )
         if not all(lighter < heavier for lighter, heavier in pairwise([fermion.mass, *hasenbusch])):
             raise InputError(
                 f"hasenbusch: the masses are out of order. List them from light to heavy, all above the fermion's own "
@@ -96,14 +105,19 @@ class Quarks:
         exponents = _exponents(flavours / fermion.FLAVOURS, require_count("pseudofermions", pseudofermions, 1))
         self.constraint = fermion.constraint(constraint, has_roots=set(exponents) != {1})
         spectra = [Spectrum(name, fermion, spectral_range)]
-        spectra += [Spectrum(f"{name}:{k}", _heavier(fermion, mass)) for k, mass in enumerate(hasenbusch, 1)]
+        chain = [fermion, *(_heavier(fermion, mass) for mass in hasenbusch)]
+        chain += [chain[-1].with_twist(twist) for twist in twists]
+        spectra += [Spectrum(f"{name}:{k}", heavier) for k, heavier in enumerate(chain[1:], 1)]
         last = Spectrum(f"{name}:pauli-villars", regulator) if (regulator := fermion.regulator) else None
 
         self.chain: dict[str, list[Term]] = {}
-        for k, (lighter, heavier) in enumerate(zip(spectra, [*spectra[1:], last], strict=True)):
-            link = f"{name}:{k}" if hasenbusch else name
+        ratios = {str(k): pair for k, pair in enumerate(zip(spectra, [*spectra[1:], last], strict=True))}
+        if fermion.regularisation and (wider := fermion.regularisation.wider):
+            ratios[_REGULATOR] = spectra[0], Spectrum(f"{name}:{_REGULATOR}", wider)
+        for k, (lighter, heavier) in ratios.items():
+            link = f"{name}:{k}" if len(ratios) > 1 else name
             names = [f"{link}.{field}" if len(exponents) > 1 else link for field in range(len(exponents))]
-            self.chain[str(k)] = [self._term(*pair, lighter, heavier) for pair in zip(names, exponents, strict=True)]
+            self.chain[k] = [self._term(*pair, lighter, heavier) for pair in zip(names, exponents, strict=True)]
         if determinant := fermion.local_determinant:
             self.chain[_DETERMINANT] = [Determinant(f"{name}:{_DETERMINANT}", determinant, flavours)]
         self.terms = [term for terms in self.chain.values() for term in terms]
@@ -133,7 +147,10 @@ class Quarks:
         return (NeubergerRatio if self.constraint == "4d" else Ratio)(name, fermion, heavier, self.accuracy)
 
     def select(self, selector: str) -> Selection:
-        """ ":1" is a term of the chain, ":det" the clover determinant; "[0:3]" and ":1[3:]" are groups of poles."""
+        """ ":1" is a term of the chain, ":det" the clover determinant, and ":regulator" the regulator's own ratio.
+
+        "[0:3]" and ":1[3:]" are groups of poles.
+        """
         match, whole = _SELECTOR.fullmatch(selector.replace(" ", "").lower()), f"{self.name}{selector}"
         if not match or (match["link"] and match["link"] not in self.chain):
             names = ", ".join(f"{self.name}:{link}" for link in self.chain)

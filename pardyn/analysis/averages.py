@@ -7,7 +7,9 @@ from typing import TypedDict
 import numpy as np
 
 from pardyn.analysis.pool import Pool
-from pardyn.markov.autocorrelation import agreement
+from pardyn.analysis.weights import Rows, Weights
+from pardyn.markov.autocorrelation import Reals, agreement
+from pardyn.markov.lags import Integers
 from pardyn.markov.series import Series
 from pardyn.measure.mesons import CHANNELS, effective_mass
 from pardyn.measure.observable import OBSERVABLES, RESERVED, Averages, recorded_name
@@ -42,24 +44,31 @@ class Analysis:
         self.pool, self._cuts = pool, np.array([replica.cut for replica in pool.replicas], int)
         self.trajectories = max((replica.trajectories for replica in pool.replicas), default=0)
         self.cut = max((replica.cut for replica in pool.replicas if not replica.shared), default=0)
+        table = pool.measurements
+        self.kept_rows = self._is_after_cut(table["index"], table["trajectory"])
+        self.weights = Weights.of(pool.settings, table, self.kept_rows)
         delta_h = self.recorded("delta_h")
         latest = kept if len((kept := self.after_cut(delta_h)).values) else delta_h
         self.exact = not np.isnan(latest.values).any()  # the R algorithm has no δH
 
+    def _is_after_cut(self, replicas: Integers, trajectories: Integers) -> Rows:
+        cuts = self._cuts[replicas]
+        kept: Rows = (trajectories > cuts) | (cuts == 0)  # other codes may count from 0
+        return kept
+
     def after_cut(self, series: Series) -> Series:
-        cuts = self._cuts[series.replicas]
-        return series.where((series.trajectories > cuts) | (cuts == 0))  # other codes may count from 0
+        return series.where(self._is_after_cut(series.replicas, series.trajectories))
 
     def recorded(self, name: str) -> Series:
         """A column of the history."""
         table = self.pool.history
         return Series(table["index"], table["trajectory"], table.get(name, np.zeros(0)))
 
-    def measured(self, name: str) -> Series:
+    def measured(self, name: str, weights: Reals | None = None) -> Series:
         """Wherever it was measured."""
         table = self.pool.measurements
         values = table.get(name, np.full(len(table["trajectory"]), np.nan))
-        series = Series(table["index"], table["trajectory"], values)
+        series = Series(table["index"], table["trajectory"], values, weights)
         return series.where(~np.isnan(values if values.ndim == 1 else values[:, 0]))
 
     @cached_property
@@ -70,7 +79,11 @@ class Analysis:
         return {name: chance for name, chance in found.items() if chance is not None}
 
     def kept(self, name: str) -> Series:
-        return self.after_cut(self.measured(name))
+        """After thermalisation, and with the weights if there are any."""
+        if (weights := self.weights.values) is None:
+            return self.after_cut(self.measured(name))
+        series = self.after_cut(self.measured(name, weights))
+        return series if series.weights is None else series.where(~np.isnan(series.weights))
 
     def _declared(self, hooks: list[tuple[bool, Averages]], lookup: Callable[[str], Series]) -> dict[str, Series]:
         """Of the `hooks` of the gauge field, and then of those that are marked as of fermions, for each."""
@@ -97,8 +110,11 @@ class Analysis:
             for part in own
         ]
         delta_h, found = self.after_cut(self.recorded("delta_h")), self._declared(hooks, self.kept)
-        found.pop("plaquette", None)  # a run has it for every trajectory
-        first = {name: self.after_cut(series) for name, series in self.histories.items() if name == "plaquette"}
+        measured, first = found.pop("plaquette", None), dict[str, Series]()
+        if measured and measured.weights is not None:
+            first["plaquette"] = measured
+        if "plaquette" in self.histories:  # which a run has for every trajectory
+            first["plaquette_unweighted" if first else "plaquette"] = self.after_cut(self.histories["plaquette"])
         first["exp_minus_delta_h"] = delta_h.having(np.exp(np.minimum(-delta_h.values, _LARGEST_EXPONENT)))
         claimed = {*RESERVED, *(name for part in own for name in (recorded_name(part.name), *part.thing.gives))}
         for column in (column for column in self.pool.measurements if column.partition(".")[0] not in claimed):

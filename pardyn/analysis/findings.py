@@ -35,6 +35,7 @@ def findings(analysis: Analysis) -> Iterator[Finding]:
     if not analysis.observables:
         yield Finding("too-short", "Too short: nothing is left after thermalisation. Run more trajectories.")
         return
+    yield from (Finding(*doubt) for doubt in analysis.weights.doubts(analysis.kept_rows))
     for name, series in kept.items():
         if name != "topological_charge":
             for index, chain in series.by_replica().items():

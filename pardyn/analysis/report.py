@@ -1,6 +1,7 @@
 """Averages over the chains of an ensemble, with their errors; and its records as arrays."""
 
 import os
+import warnings
 from collections.abc import Iterable
 from typing import TypedDict
 
@@ -9,6 +10,7 @@ from pardyn.analysis.findings import findings
 from pardyn.analysis.frame import Table
 from pardyn.analysis.pool import pool_of
 from pardyn.analysis.replicas import arrange
+from pardyn.analysis.weights import Weights, WeightSummary
 from pardyn.ensemble.origins import Origins
 from pardyn.ensemble.results import Results, tabulate
 from pardyn.io.storage import AnyPath
@@ -38,6 +40,8 @@ class Report(TypedDict):
     finished: bool
     thermalisation: int
     exact: bool
+    final: bool
+    weights: WeightSummary
     acceptance: float | None
     replicas: list[ReplicaSummary]
     agreement: dict[str, float]
@@ -65,6 +69,8 @@ def summary(analysis: Analysis) -> Report:
         ),
         "thermalisation": analysis.cut,
         "exact": analysis.exact,
+        "final": analysis.weights.are_final,
+        "weights": analysis.weights.summary(analysis.kept_rows),
         "acceptance": float(accepted.mean()) if len(accepted) else None,
         "replicas": [
             {"name": replica.name, "trajectories": replica.trajectories, "thermalisation": replica.cut}
@@ -78,8 +84,18 @@ def summary(analysis: Analysis) -> Report:
 
 
 def load(folder: AnyPath) -> dict[str, Table]:
-    """The tables "history", "forces", "spectra", "costs", "guards" and "measurements", each a dict of arrays."""
+    """The tables "history", "forces", "spectra", "costs", "guards" and "measurements", each a dict of arrays.
+
+    If the measurements have weights or signs, their product is the column "total_weight", for `estimate`.
+    """
     results = Results(folder)
     records = results.records if results.run else arrange(Origins().completed(results.records))
     tables = {name: Table(getattr(results, name)) for name in ("history", "forces", "spectra", "costs", "guards")}
-    return tables | {"measurements": Table(tabulate(records))}
+    measurements = tabulate(records)
+    kept = measurements["trajectory"] > (results.thermalisation or -1)
+    weights = Weights.of(results.settings, measurements, kept := kept if kept.any() else ~kept)
+    for kind, text in weights.doubts(kept):
+        if kind in ("weights-missing", "weights-fluctuate"):
+            warnings.warn(text, stacklevel=2)
+    weight = {} if weights.values is None else {"total_weight": weights.values}
+    return tables | {"measurements": Table(measurements | weight)}

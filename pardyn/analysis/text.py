@@ -42,6 +42,11 @@ def report_heading(report: Report) -> Iterator[str]:
         yield f"Configurations up to number {total}" + f", without those up to {cut}" * bool(cut)
     elif len(replicas) == 1:
         yield f"Trajectories {cut + 1} to {total}: {verdict}"
+    if report["observables"] and not report["final"]:
+        yield "NOT FINAL: these averages lack the weights of the regulator."
+    if applied := report["weights"]["applied"]:
+        share = report["weights"]["effective_share"] or 0
+        yield f"Reweighted with {', '.join(applied)}: the configurations count as {share:.0%} of their number."
 
 
 def report_rows(report: Report) -> Iterator[tuple[str, str, str]]:

@@ -62,7 +62,7 @@ def info(files: Iterable[Record]) -> Iterator[str]:
             continue
         verdict = {None: "none", True: "{checksum}, verified", False: "{checksum}, WRONG"}[file["checksum_matches"]]
         yield "  format      {format}, {precision} precision, {rows} rows, {byte_order}-endian".format(**file)
-        yield f"  shape       {by(file['shape'])}"
+        yield f"  shape       {by(file['shape'])}" + ", open in time" * (file["time_boundary"] == "open")
         yield f"  checksum    {verdict.format(**file)}"
         yield from (f"  {name:11} {file[name]:.12f}" for name in ("plaquette", "link_trace"))
         yield from (f"  {name:11} {file[name]}" for name in ("trajectory", "seed") if file[name])

@@ -1,95 +1,81 @@
-"""The clover term: T = 1 − κ c_sw Σ_(μ<ν) γ_μ γ_ν F_μν, one Hermitian block in spin and colour for each chirality.
+"""The site term T of Wilson fermions: one Hermitian block in spin and colour for each chirality.
 
-It is inverted without pivoting, as T is near 1 on any field that one would simulate. A singular block gives a NaN.
+With K = −κ c_sw Σ_(μ<ν) γ_μ γ_ν F_μν, it is d + K, or d · exp K. Next to an open boundary d = 1 + 2κ(c_F − 1), and
+elsewhere d = 1. On such a boundary itself T = 1, and no quark hops there.
 """
 
 from collections.abc import Iterator
-from functools import cached_property, reduce
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
 from operator import add
 
-from pardyn.dirac.operator import Form, LocalDeterminant
+from pardyn.dirac.operator import Form
 from pardyn.dirac.spin import gamma_product
+from pardyn.gauge.boundary import by_time, interior
 from pardyn.gauge.field_strength import PLANES, add_field_strength_derivative, field_strength
 from pardyn.gauge.links import GaugeField
-from pardyn.lattice.field import Field, Halves
+from pardyn.gauge.standing import shared
+from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
-from pardyn.lattice.layout import Parity
 from pardyn.lattice.site import Site
 from pardyn.simd.algebra import ColourMatrix, ColourVector, Complex, dot
-from pardyn.simd.control import Cell, loop
-from pardyn.simd.functions import log
+from pardyn.simd.control import loop
+from pardyn.simd.exponential import exponential, order_for
 from pardyn.simd.hermitian import Hermitian
 from pardyn.simd.values import Int, Real
 
 
+@dataclass(frozen=True)
+class SiteTerm:
+    """`coefficient` is κ c_sw, and `edge` the d next to an open boundary."""
+
+    coefficient: float
+    is_exponential: bool = False
+    edge: float = 1.0
+
+    def on(self, links: GaugeField) -> "Clover | None":
+        """T on the links as they are now, unless it is 1."""
+        return shared(links, self, partial(Clover, self, links)) if self.coefficient or self.edge != 1 else None
+
+
 class Clover:
-    """T on the links as they are now, for `coefficient` = κ c_sw."""
+    def __init__(self, term: SiteTerm, links: GaugeField) -> None:
+        self.term, self._links, lattice = term, shared(links, Clover, links.copy), links.lattice
+        self._diagonal = by_time(lattice, [1], [[1], [term.edge]] * lattice.is_open)
+        self.space = lattice.space(Hermitian, 2)
 
-    def __init__(self, links: GaugeField, coefficient: float) -> None:
-        self._links, self._coefficient = links.copy(), coefficient
-        # Even-odd preconditioning needs T on the even sites and T⁻¹ on the odd ones.
-        blocks = self._built()
-        self.log_determinant: float = _invert(blocks.on(Parity.ODD))
-        self._blocks = Halves(blocks)
+    @cached_property
+    def _order(self) -> int:
+        return order_for(len(PLANES) * abs(self.term.coefficient))  # as |F_μν| ≤ 1
 
-    def _built(self) -> Field:
-        blocks = Field(self._links.lattice.space(Hermitian, 2))
-        _build(blocks, field_strength(self._links), -self._coefficient)
+    def _linear(self, diagonal: Field) -> Field:
+        _build(blocks := Field(self.space), field_strength(self._links), diagonal, -self.term.coefficient)
         return blocks
 
     @cached_property
-    def _uninverted(self) -> Field:
-        return self._built()
+    def _exponent(self) -> Field:
+        return self._linear(by_time(self._links.lattice, [0]))
 
-    def everywhere(self, x: Field) -> Field:
-        """Tx on all sites."""
-        out = Field(x.space)
-        _clover_times(out, self._uninverted, x)
-        return out
+    def blocks(self) -> Field:
+        """T on all sites, as a new field."""
+        if not self.term.is_exponential:
+            return self._linear(self._diagonal)
+        _exponentiate(blocks := Field(self.space), self._exponent, self._diagonal, order=self._order)
+        return blocks
 
-    def __call__(self, x: Field) -> Field:
-        """Tx for x on the even sites, and T⁻¹x for x on the odd sites."""
-        out = Field(x.space)
-        _clover_times(out, self._blocks.like(x), x)
-        return out
-
-    def forms(self) -> "SiteForms":
-        return SiteForms(self._links, self._coefficient)
-
-    def add_log_derivative(self, force: Field, weight: float) -> None:
-        """δ ln det T = tr T⁻¹δT, on the odd sites."""
-        forms = self.forms()
-        forms.blocks.on(Parity.ODD).assign(self._blocks.whole.on(Parity.ODD), weight)
-        forms.add_derivative(force)
-
-
-class SiteForms:
-    """A sum of forms in T, as Σ_x tr TY. The costly derivative of the leaves is then taken once for all."""
-
-    def __init__(self, links: GaugeField, coefficient: float) -> None:
-        self._links, self._coefficient = links, coefficient
-        self.blocks = Field.zero(links.lattice.space(Hermitian, 2))
-
-    def add(self, form: Form) -> None:
-        _add_outer(self.blocks.on(form.left.space.parity), form.left, form.right, form.weight / 2)
-
-    def add_derivative(self, force: Field) -> None:
-        weights = Field(self._links.lattice.space(ColourMatrix, len(PLANES)))
-        _spin_trace(weights, self.blocks, -self._coefficient)
+    def add_derivative(self, force: Field, y: Field) -> None:
+        """force += the derivative of Σ_x tr TY. A sum of forms is one such `y`, so the costly leaves are taken once."""
+        lattice = self._links.lattice
+        if self.term.is_exponential:
+            _through_exponential(y, self._exponent, self._diagonal, order=self._order)
+        weights = Field(lattice.space(ColourMatrix, len(PLANES)))
+        _spin_trace(weights, y, -self.term.coefficient, *interior(lattice))
         add_field_strength_derivative(force, self._links, weights)
 
 
-class CloverDeterminant(LocalDeterminant):
-    """|det T_oo|."""
-
-    def __init__(self, coefficient: float) -> None:
-        self._coefficient = coefficient
-
-    def logarithm(self, links: GaugeField) -> float:
-        return Clover(links, self._coefficient).log_determinant
-
-    def add_derivative(self, force: Field, links: GaugeField, weight: float) -> None:
-        Clover(links, self._coefficient).add_log_derivative(force, weight)
+def add_form(y: Field, form: Form) -> None:
+    """Make Σ_x tr TY grow by that form in T."""
+    _add_outer(y.on(form.left.space.parity), form.left, form.right, form.weight / 2)
 
 
 def _entries(chirality: int) -> Iterator[tuple[int, int, int, complex]]:
@@ -100,19 +86,20 @@ def _entries(chirality: int) -> Iterator[tuple[int, int, int, complex]]:
             yield plane, row, column - 2 * chirality, value
 
 
-def _components(spinor: Site[ColourVector], chirality: Int) -> list[Complex]:
-    return [*spinor[chirality * 2], *spinor[chirality * 2 + 1]]
+def components(spinor: Site[ColourVector], block: Int) -> list[Complex]:
+    """Those of one chirality. Blocks 2 and 3 are a doublet's second flavour."""
+    return [*spinor[block * 2], *spinor[block * 2 + 1]]
 
 
 @kernel
-def _build(blocks: Site[Hermitian], strength: Site[ColourMatrix], factor: Real) -> None:
-    planes, vector = list(strength), blocks.vector
+def _build(blocks: Site[Hermitian], strength: Site[ColourMatrix], diagonal: Site[Real], factor: Real) -> None:
+    planes, zero = list(strength), blocks.vector.constant(0.0)
 
     def block(chirality: int) -> Hermitian:
         def entry(i: int, j: int) -> Complex:
             (row, a), (column, b) = divmod(i, 3), divmod(j, 3)
             terms = (planes[p][a][b].times_unit(z) for p, *spins, z in _entries(chirality) if spins == [row, column])
-            return reduce(add, terms).fma(factor, Complex((vector.constant(float(i == j)), vector.constant(0.0))))
+            return reduce(add, terms).fma(factor, Complex((diagonal[0] if i == j else zero, zero)))
 
         return Hermitian.of(entry)
 
@@ -120,21 +107,16 @@ def _build(blocks: Site[Hermitian], strength: Site[ColourMatrix], factor: Real) 
 
 
 @kernel
-def _invert(blocks: Site[Hermitian]) -> Real:
-    """In place; returns ln |det|."""
-    determinant = Cell(blocks.vector.constant(1.0))
+def _exponentiate(blocks: Site[Hermitian], exponent: Site[Hermitian], diagonal: Site[Real], *, order: int) -> None:
     for chirality in loop(2):
-        blocks[chirality], factor = blocks[chirality].inverse()
-        determinant.value *= factor
-    square = determinant.value * determinant.value
-    return log(square).fma(0.5, square - square)  # `log` itself would not pass on a NaN
+        blocks[chirality] = exponential([exponent[chirality]], order)[0] * diagonal[0]
 
 
 @kernel
-def _clover_times(out: Site[ColourVector], blocks: Site[Hermitian], x: Site[ColourVector]) -> None:
+def _through_exponential(y: Site[Hermitian], exponent: Site[Hermitian], diagonal: Site[Real], *, order: int) -> None:
+    """tr Y δe^K = tr Y′δK, where Y′ = d/dε e^(K + εY)."""
     for chirality in loop(2):
-        values = blocks[chirality](_components(x, chirality))
-        out[chirality * 2], out[chirality * 2 + 1] = ColourVector(values[:3]), ColourVector(values[3:])
+        y[chirality] = exponential([exponent[chirality], y[chirality]], order)[1] * diagonal[0]
 
 
 @kernel
@@ -144,15 +126,15 @@ def _add_outer(blocks: Site[Hermitian], left: Site[ColourVector], right: Site[Co
     def symmetric_product(a: list[Complex], b: list[Complex]) -> Hermitian:
         return Hermitian.of(lambda i, j: dot((a[i], b[i]), (b[j].conj(), a[j].conj())))
 
-    for chirality in loop(2):
-        product = symmetric_product(_components(left, chirality), _components(right, chirality))
-        blocks[chirality] = product.fma(factor, blocks[chirality])
+    for block in loop(len(left) // 2):
+        product = symmetric_product(components(left, block), components(right, block))
+        blocks[block % 2] = product.fma(factor, blocks[block % 2])
 
 
 @kernel
-def _spin_trace(weights: Site[ColourMatrix], blocks: Site[Hermitian], factor: Real) -> None:
+def _spin_trace(weights: Site[ColourMatrix], blocks: Site[Hermitian], factor: Real, *inside: Site[Real]) -> None:
     """Λ_μν = factor · tr_spin γ_μ γ_ν Y."""
-    totals = [ColourMatrix.zero(weights.vector)] * len(PLANES)
+    totals, factor = [ColourMatrix.zero(weights.vector)] * len(PLANES), factor * inside[0][0] if inside else factor
     for chirality, block in enumerate(blocks):
         for plane, row, column, value in _entries(chirality):
             totals[plane] += ColourMatrix(

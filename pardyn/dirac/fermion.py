@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, TypeVar
 from pardyn._display import from_attributes
 from pardyn._errors import InputError
 from pardyn.dirac.operator import DiracOperator, LocalDeterminant, Neuberger, Propagation, Propagator
+from pardyn.gauge.boundary import needs_periodic
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.maps import LinkMap
 from pardyn.lattice.field import Field
@@ -26,6 +27,14 @@ class Sampling(NamedTuple):
 
     hasenbusch: Sequence[float] | None = None
     constraint: str | None = None
+    hasenbusch_twisted: Sequence[float] = ()
+
+
+class Regularisation(NamedTuple):
+    """A run samples det(X + μ²) in place of det X; times det(X + μ²)/det(X + 2μ²), if there is that `wider` fermion."""
+
+    mu: float
+    wider: "Fermion | None"
 
 
 class Fermion(Described, ABC):
@@ -73,6 +82,40 @@ class Fermion(Described, ABC):
     def shift_to(self, heavier: "Fermion") -> float | None:
         """A′ − A, if that is a number. Otherwise the operators must be factored ones."""
         return None
+
+    def shares_derivative_with(self, other: "Fermion") -> bool:
+        """Whether their factors M differ by something that does not depend on the links."""
+        return False
+
+    @property
+    def even_twist(self) -> float:
+        """The size of the twisted mass in its A."""
+        return 0.0
+
+    def with_twist(self, twist: float) -> "Fermion":
+        """With that in its place, for a chain."""
+        raise InputError("hasenbusch_twisted: is for Wilson-type fermions. Give heavier masses as hasenbusch.")
+
+    @property
+    def regularisation(self) -> Regularisation | None:
+        """How its A differs from that of its physics, which a weight then makes up for."""
+        return None
+
+    def resolvent(self, links: GaugeField, twist: float) -> tuple[Space, Callable[[Field, Solver], Field]]:
+        """The space that the X of its `regularisation` acts on, and (X + twist²)⁻¹."""
+        raise InputError("fermion: has no regulator, and so no weight. Give a Wilson fermion with twisted_regulator.")
+
+    @property
+    def is_real(self) -> bool:
+        """Whether γ₅M of its `valence` is Hermitian, and its determinant may have either sign."""
+        return False
+
+    def check_flavours(self, flavours: float) -> None:
+        """Refuse a number that it cannot have."""
+
+    def check_time_boundary(self, is_open: bool) -> None:
+        if is_open:
+            raise needs_periodic("this fermion")
 
     @property
     def regulator(self) -> "Fermion | None":

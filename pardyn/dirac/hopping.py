@@ -3,8 +3,10 @@
     Hψ(x) = Σ_μ (1 − γ_μ) U_μ(x) ψ(x + μ) + (1 + γ_μ) U_μ†(x − μ) ψ(x − μ)
 
 H† is the same with γ_μ → −γ_μ. Spinors may have slices; the links are then read once for all of them.
+So they are for the two flavours of a doublet, which has eight spins.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import count, product
 from typing import Any
@@ -13,6 +15,7 @@ from pardyn.dirac.spin import lower_part, project
 from pardyn.dirac.transport import Links, Transporters, matrices
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
+from pardyn.lattice.launch import Neighbours
 from pardyn.lattice.layout import Parity
 from pardyn.lattice.site import Around, Site
 from pardyn.lattice.stencil import NEAREST, Projection, Stencil
@@ -33,8 +36,13 @@ def _half_spinor(psi: Spinor, leg: int, row: int, dagger: bool) -> ColourVector:
 
 
 _HALF_SPINORS = {
-    dagger: Stencil(NEAREST.offsets, Projection(partial(_half_spinor, dagger=dagger), 2)) for dagger in (False, True)
+    (spins, dagger): Stencil(NEAREST.offsets, Projection(partial(_half_spinor, dagger=dagger), spins // 2))
+    for spins, dagger in product((4, 8), (False, True))
 }
+
+
+def _around(psi: Field, dagger: bool) -> Neighbours:
+    return psi.around(_HALF_SPINORS[psi.space.count, dagger])
 
 
 class Hopping:
@@ -44,22 +52,20 @@ class Hopping:
     def __call__(self, psi: Field, dagger: bool = False) -> Field:
         """Hψ, on the other parity."""
         out = Field(psi.space.opposite)
-        _hop(out, self._links.for_hop(out), psi.around(_HALF_SPINORS[dagger]), dagger=dagger)
+        _hop(out, self._links.for_hop(out), _around(psi, dagger), dagger=dagger)
         return out
 
     def added_to(self, chi: Field, factor: float, psi: Field, dagger: bool = False) -> Field:
         """χ + factor · Hψ."""
         out = Field(chi.space)
-        _hop_and_add(
-            out, self._links.for_hop(out), psi.around(_HALF_SPINORS[dagger]), chi, factor, dagger=dagger, norm=False
-        )
+        _hop_and_add(out, self._links.for_hop(out), _around(psi, dagger), chi, factor, dagger=dagger, norm=False)
         return out
 
     def added_with_norm(self, chi: Field, factor: float, psi: Field) -> tuple[Field, float]:
         """χ + factor · Hψ, and its squared norm from the same pass."""
         out = Field(chi.space)
         links = self._links.for_hop(out)
-        return out, _hop_and_add(out, links, psi.around(_HALF_SPINORS[False]), chi, factor, dagger=False, norm=True)
+        return out, _hop_and_add(out, links, _around(psi, False), chi, factor, dagger=False, norm=True)
 
     def add_derivative(
         self, force: Field, left: tuple[Field, Field], right: tuple[Field, Field], weight: float
@@ -67,29 +73,33 @@ class Hopping:
         """force += the derivative of weight · Re left† H right, for spinors given as (even, odd)."""
         for parity in (Parity.EVEN, Parity.ODD):
             here, there = parity.value, parity.opposite.value
-            neighbours = left[there].around(_HALF_SPINORS[True]), right[there].around(_HALF_SPINORS[False])
+            neighbours = _around(left[there], True), _around(right[there], False)
             _hop_derivative(
                 force.on(parity), self._links.like(left[here]), left[here], right[here], *neighbours, weight
             )
 
 
-def _hopped(links: Links, psi: Around[ColourVector], dagger: bool, *streams: Site[Any]) -> list[ColourVector]:
+def _hopped(
+    links: Links, psi: Around[ColourVector], dagger: bool, out: Spinor, *streams: Site[Any]
+) -> Iterator[ColourVector]:
     """Meanwhile the next site's data is fetched, with that of the kernel's other `streams`."""
-    total, steps, link = dict[int, ColourVector](), count(), matrices(links)
+    steps, link, flavours = count(), matrices(links), len(out) // 4
 
     def transported(leg: int, row: int) -> ColourVector:
         half, step = psi[leg, row], next(steps)
-        for stream in (links, *streams):
-            stream.prefetch(step, 16)
+        for stream in (links, out, *streams):
+            stream.prefetch(step, 16 * flavours)
         if leg >= 4:  # the neighbours along x and y are still in cache
-            psi.prefetch(leg, row, 2)
+            psi.prefetch(leg, row, 2 * flavours)
         return link(leg)(half)
 
-    for mu, row in product(range(4), range(2)):
-        ahead, behind = settled(transported(2 * mu, row)), transported(2 * mu + 1, row)
-        for spin, part in (row, ahead + behind), lower_part(ahead - behind, mu, _sign(2 * mu, dagger), row):
-            total[spin] = settled(total[spin] + part if spin in total else part)
-    return [total[spin] for spin in range(4)]
+    for first in range(0, 2 * flavours, 2):
+        total = dict[int, ColourVector]()
+        for mu, row in product(range(4), range(2)):
+            ahead, behind = settled(transported(2 * mu, first + row)), transported(2 * mu + 1, first + row)
+            for spin, part in (row, ahead + behind), lower_part(ahead - behind, mu, _sign(2 * mu, dagger), row):
+                total[spin] = settled(total[spin] + part if spin in total else part)
+        yield from (total[spin] for spin in range(4))
 
 
 @kernel
@@ -127,7 +137,7 @@ def _hop_derivative(
     for mu in range(4):
         ahead, here = [], []
         for sign, far, near in ((-1, right_around, left), (1, left_around, right)):
-            for row in range(2):
+            for row in range(len(left) // 2):
                 ahead.append(far[2 * mu, row])
                 here.append(project(near, mu, sign, row))
         force[mu] = Algebra.project(matrices(links)(2 * mu) @ ColourMatrix.outer(ahead, here)).fma(

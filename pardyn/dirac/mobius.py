@@ -6,9 +6,10 @@ from itertools import groupby
 from math import sqrt
 from typing import NamedTuple
 
+from pardyn.dirac.diagonal import Diagonal
 from pardyn.dirac.hopping import Hopping
+from pardyn.dirac.schur import WilsonOperator
 from pardyn.dirac.spin import gamma5
-from pardyn.dirac.wilson import WilsonOperator
 from pardyn.lattice.field import Field
 from pardyn.lattice.noise import Noise
 from pardyn.simd.algebra import ColourVector
@@ -62,7 +63,7 @@ class MobiusOperator:
         """B⁻¹x. B is a multiple of a heavy Wilson operator."""
         if not self._difference:
             return Field.combination([0.5], [x])
-        heavy = WilsonOperator(self._kappa(2 / self._difference), self.hopping, None)
+        heavy = WilsonOperator(self._kappa(2 / self._difference), self.hopping, Diagonal())
         result = heavy.propagate(x, CG(max(tolerance, 10 * _TIGHTEST)), checked=False)
         result.assign(result, 1 / self._difference)
         return result

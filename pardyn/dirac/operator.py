@@ -93,6 +93,11 @@ class FactoredOperator(DiracOperator):
     def add_derivative(self, force: Field, forms: Iterable[Form]) -> None:
         """force += the derivative of the sum of the forms."""
 
+    @property
+    def local_sign(self) -> int:
+        """That of det D/det M."""
+        return 1
+
     def __call__(self, x: Field, /) -> Field:
         return self.with_norm(x)[0]
 

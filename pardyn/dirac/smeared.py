@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
 from pardyn._errors import InputError
-from pardyn.dirac.fermion import Family, Fermion, GinspargWilson
+from pardyn.dirac.fermion import Family, Fermion, GinspargWilson, Regularisation
 from pardyn.dirac.operator import DiracOperator, LocalDeterminant, Neuberger
 from pardyn.expressions.checks import require_type
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.maps import LinkMap
 from pardyn.lattice.field import Field
+from pardyn.lattice.lattice import Space
+from pardyn.solvers.solver import Solver
 
 
 def _inner(name: str) -> Any:
@@ -27,7 +29,8 @@ class Smeared(GinspargWilson):
     FLAVOURS, TIME_STEP, mass, caption = map(_inner, ("FLAVOURS", "TIME_STEP", "mass", "caption"))
     bounds, slices, spectrum_label, open_keys = map(_inner, ("bounds", "slices", "spectrum_label", "open_keys"))
     constraint, sampling, hasenbusch_keys, doubts = map(_inner, ("constraint", "sampling", "hasenbusch_keys", "doubts"))
-    has_midpoint = _inner("has_midpoint")
+    has_midpoint, even_twist, is_real = map(_inner, ("has_midpoint", "even_twist", "is_real"))
+    check_flavours, check_time_boundary = map(_inner, ("check_flavours", "check_time_boundary"))
 
     def __post_init__(self) -> None:
         require_type("fermion", self.fermion, Fermion)  # type: ignore[type-abstract]
@@ -55,6 +58,20 @@ class Smeared(GinspargWilson):
 
     def shift_to(self, heavier: Fermion) -> float | None:
         return self.fermion.shift_to(cast(Smeared, heavier).fermion)
+
+    def with_twist(self, twist: float) -> Self:
+        return replace(self, fermion=self.fermion.with_twist(twist))
+
+    def shares_derivative_with(self, other: Fermion) -> bool:
+        return self.fermion.shares_derivative_with(cast(Smeared, other).fermion)
+
+    @property
+    def regularisation(self) -> Regularisation | None:
+        thin = self.fermion.regularisation
+        return thin._replace(wider=replace(self, fermion=thin.wider)) if thin and thin.wider else thin
+
+    def resolvent(self, links: GaugeField, twist: float) -> tuple[Space, Callable[[Field, Solver], Field]]:
+        return self.fermion.resolvent(self._links(links), twist)
 
     @property
     def regulator(self) -> Self | None:

@@ -22,9 +22,9 @@ _E: tuple[tuple[tuple[int, complex], ...], ...] = (
 
 
 def project(spinor: Site[ColourVector], mu: int, sign: int, row: int) -> ColourVector:
-    """Component `row` of the half spinor B†ψ of 1 + sign · γ_μ."""
-    column, value = _E[mu][row]
-    return spinor[row] + spinor[2 + column].times_unit(sign * value)
+    """Component `row` of the half spinor B†ψ of 1 + sign · γ_μ. Rows 2 and 3 are a doublet's second flavour."""
+    (column, value), first = _E[mu][row % 2], row // 2 * 4
+    return spinor[first + row % 2] + spinor[first + 2 + column].times_unit(sign * value)
 
 
 def lower_part(half: ColourVector, mu: int, sign: int, row: int) -> tuple[int, ColourVector]:
@@ -65,4 +65,4 @@ def gamma5(psi: Field, factor: float = 1.0) -> Field:
 
 @kernel
 def _gamma5(out: Site[ColourVector], psi: Site[ColourVector], factor: Real) -> None:
-    out.assign(value * (factor if spin < 2 else -factor) for spin, value in enumerate(psi))
+    out.assign(value * (factor if spin % 4 < 2 else -factor) for spin, value in enumerate(psi))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pardyn._errors import InputError
+from pardyn.gauge.boundary import needs_periodic
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field, Halves
 from pardyn.lattice.kernel import count, kernel, uncounted, unrecorded
@@ -36,7 +37,7 @@ def check_boundary(boundary: Sequence[int]) -> tuple[int, ...]:
 
 
 class TwoRows(Linear[Real]):
-    """fU for a real f and a unitary U, as its first two rows and 1/f."""
+    """fU for a real f and a unitary U, as its first two rows and 1/f; or all zeros."""
 
     PART, SIZE, OMITTED = Real, 13, 5
 
@@ -90,14 +91,18 @@ class Transporters(HoppingLinks):
 
     A hopping term then reads its links in one stream. Where that comes from memory, it is quicker to compute each third
     row than to load it. Stored rows are computed in the same way, so the choice changes no bit and no count.
+
+    If the lattice `may_be_open`, no leg leads to or from one of its boundaries.
     """
 
     stencil = NEAREST
 
-    def __init__(self, links: GaugeField, boundary: tuple[int, ...], phases: Phases | None = None) -> None:
+    def __init__(
+        self, links: GaugeField, boundary: tuple[int, ...], phases: Phases | None = None, may_be_open: bool = False
+    ) -> None:
         self.lattice = lattice = links.lattice
         self._two_rows, self._whole = Halves(Field(lattice.space(TwoRows, 8))), dict[Space, Field]()
-        factors = leg_factors(lattice, NEAREST, boundary, phases)
+        factors = leg_factors(lattice, NEAREST, boundary, phases, may_be_open)
         _transporters(self._two_rows.whole, links, links.around(NEAREST), factors)
 
     def like(self, other: Field) -> Field:
@@ -111,13 +116,19 @@ class Transporters(HoppingLinks):
         return self._whole[space]
 
 
-def leg_factors(lattice: Lattice, stencil: Stencil, boundary: tuple[int, ...], phases: Phases | None) -> Field:
+def leg_factors(
+    lattice: Lattice, stencil: Stencil, boundary: tuple[int, ...], phases: Phases | None, may_be_open: bool = False
+) -> Field:
     """Any `phases`, times the boundary's sign for each time that a leg crosses it."""
+    if lattice.is_open and not may_be_open:
+        raise needs_periodic("this fermion")
 
     def values(at: Integers) -> NDArray[np.float64]:
         signs = np.ones((*at.shape[:-1], len(stencil.offsets)))
         for axis in (axis for axis, sign in enumerate(boundary) if sign < 0):
             signs *= 1 - 2 * ((at[..., [axis]] + stencil.offsets[:, axis]) // lattice.shape[axis] % 2)
+        for time in (at[..., [3]], at[..., [3]] + stencil.offsets[:, 3]) if lattice.is_open else ():
+            signs *= (time > 0) & (time < lattice.shape[3] - 1)
         return signs * phases(at) if phases else signs
 
     space = lattice.space(Real, len(stencil.offsets))
@@ -131,7 +142,8 @@ def _transporters(
     for mu in loop(4):
         forwards, backwards = mu * 2, mu * 2 + 1
         for leg, link in ((forwards, links[mu]), (backwards, around[backwards, mu].adjoint())):
-            out[leg] = TwoRows([*(link * factors[leg]).reals()[:12], out.vector.constant(1.0) / factors[leg]])
+            f = factors[leg]
+            out[leg] = TwoRows([*(link * f).reals()[:12], (f * f < 1e-30).choose(f, out.vector.constant(1.0) / f)])
 
 
 @kernel

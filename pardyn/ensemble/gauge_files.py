@@ -25,6 +25,7 @@ class Converted(TypedDict):
 
 
 class Info(Converted):
+    time_boundary: str
     rows: int
     byte_order: str
     checksum: str | None
@@ -42,13 +43,14 @@ class Reader:
         self, shape: Sequence[int] | None, ranks: Sequence[int] | None, threads: int | None, ignore_checksum: bool
     ) -> None:
         self._shape, self._ranks, self._threads = tuple(shape) if shape else None, ranks, threads
-        self.ignore_checksum, self._lattices = ignore_checksum, dict[tuple[int, ...], Lattice]()
+        self.ignore_checksum, self._lattices = ignore_checksum, dict[tuple[object, ...], Lattice]()
 
-    def open(self, path: Path) -> tuple[GaugeFile, Lattice]:
+    def open(self, path: Path, time_boundary: str | None = None) -> tuple[GaugeFile, Lattice]:
+        """The lattice has the file's own boundary, unless one is given."""
         file = open_gauge_file(path, world(), self._shape)
-        if file.shape not in self._lattices:
-            self._lattices[file.shape] = Lattice(file.shape, self._ranks, self._threads)
-        return file, self._lattices[file.shape]
+        if (key := (file.shape, boundary := time_boundary or file.time_boundary)) not in self._lattices:
+            self._lattices[key] = Lattice(file.shape, self._ranks, self._threads, time_boundary=boundary)
+        return file, self._lattices[key]
 
 
 def info(path: Path, reader: Reader) -> Info:
@@ -60,6 +62,7 @@ def info(path: Path, reader: Reader) -> Info:
         "format": file.format.name,
         "shape": file.shape,
         "precision": encoding.precision,
+        "time_boundary": file.time_boundary,
         "rows": encoding.rows,
         "byte_order": encoding.byte_order,
         "checksum": file.checksum,

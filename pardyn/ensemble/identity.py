@@ -33,8 +33,13 @@ def ensemble_of(run: Run) -> str:
         beta=numbers("gauge.beta", 12),
         kappas=numbers(".kappa", 10),
         masses=numbers(".mass", 10),
+        regulator=numbers(".twisted_regulator", 10),
         physics=_digest(known, 12),
     )
+
+
+def is_regulated(ensemble: str) -> bool:
+    return any(fact.startswith("regulator:") for fact in ensemble.split(","))
 
 
 def new_replica(run: Run, start: GaugeField) -> str:

@@ -36,7 +36,7 @@ _WORK_PER_CHECKPOINT = 30  # times the time that writing one takes
 @contextmanager
 def open_ensemble(run: Run, out: Path, ranks: Sequence[int] | None, threads: int | None) -> Iterator["Ensemble"]:
     """The run in its folder, which no other job can have meanwhile. Bad input leaves no new folder behind."""
-    folder, lattice = Folder(out), Lattice(run.shape, ranks, threads)
+    folder, lattice = Folder(out), run.lattice(ranks, threads)
     check_fits(run, lattice.grid, lattice.threads)
     on_root = lattice.world.on_root
     with ExitStack() as stack:

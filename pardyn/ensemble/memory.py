@@ -7,6 +7,7 @@ from pardyn.gauge.links import GaugeField
 from pardyn.hmc.r_algorithm import RAlgorithm
 from pardyn.hmc.update import HMC
 from pardyn.lattice.grid import Grid
+from pardyn.lattice.lattice import PERIODIC
 from pardyn.lattice.miniature import Miniature
 
 _BASE, _MPI = 230_000_000, 30_000_000  # the interpreter with its libraries, kernels and file buffers; the MPI library
@@ -20,10 +21,14 @@ def ample_memory(grid: Grid) -> int:
 
 
 def memory_per_rank(
-    grid: Grid, update: HMC | RAlgorithm, measurements: Sequence[Callable[[GaugeField], object]] = (), threads: int = 1
+    grid: Grid,
+    update: HMC | RAlgorithm,
+    measurements: Sequence[Callable[[GaugeField], object]] = (),
+    threads: int = 1,
+    time_boundary: str = PERIODIC,
 ) -> int:
     """In bytes, for a chain of this `update`, which is used up. It needs none of the grid's ranks."""
-    miniature = Miniature(grid, threads)
+    miniature = Miniature(grid, threads, time_boundary)
     links = GaugeField.cold(miniature)
     # The second trajectory has the first one's pseudofermions and momenta beside its own.
     for trajectory in (1, 2):

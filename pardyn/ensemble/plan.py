@@ -50,8 +50,9 @@ def check_slices(wanted: Measuring, grid: Grid) -> None:
 def _memory(run: Run, grid: Grid, threads: int) -> int:
     """Each observable is rehearsed alone, as one may fail on the miniature; and anew, as it remembers its shapes."""
     wanted = run.survey.wanted if run.schedule.measure_every else ()
-    surveys = [replace(run.survey, wanted=[Wanted(one.part, one.keys)]) for one in wanted]
-    return memory_per_rank(grid, run.update(), [*surveys, *(one.fermion.watch for one in run.species)], threads)
+    surveys = [replace(run.survey, wanted=[Wanted(one.part, one.keys)], source=(0, 0, 0, 1)) for one in wanted]
+    watches = (one.fermion.watch for one in run.species)
+    return memory_per_rank(grid, run.update(), [*surveys, *watches], threads, run.time_boundary)
 
 
 def check_fits(run: Run, grid: Grid, threads: int) -> None:

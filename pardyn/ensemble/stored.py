@@ -41,14 +41,14 @@ def _listed(path: Path) -> dict[Path, bool] | None:
     return {file: _may_be_gauge_file(file) for file in sorted(files, key=lambda file: counting_order(file.name))}
 
 
-def _opened(paths: Sequence[Path], reader: Reader) -> list[tuple[GaugeFile, Lattice]]:
+def _opened(paths: Sequence[Path], reader: Reader, time_boundary: str | None) -> list[tuple[GaugeFile, Lattice]]:
     """A shell's pattern catches other files just as a folder does, but a file that is named alone is meant."""
     found, skipped = list[tuple[GaugeFile, Lattice]](), list[Path]()
     for path in paths:
         listed, before = world().on_root(partial(_listed, path)), len(found)
         for file, may_be in ({path: True} if listed is None else listed).items():
             try:
-                found += [reader.open(file)] if may_be else []
+                found += [reader.open(file, time_boundary)] if may_be else []
                 skipped += [] if may_be else [file]
             except OtherKindError:
                 if listed is None and not found and path == paths[-1]:
@@ -113,9 +113,10 @@ def measure_files(
     paths: Sequence[Path], wanted: Measuring, reader: Reader, out: Path | None, origin_of: Origins
 ) -> Iterator[Record]:
     """Every header and rank grid is checked first. What the folder `out` already holds is not measured again."""
-    on_root, files = world().on_root, _opened(paths, reader)
+    on_root, files = world().on_root, _opened(paths, reader, wanted.time_boundary)
     for _, lattice in files:
         check_slices(wanted, lattice.grid)
+        wanted.check(lattice.shape, lattice.is_open)
     origins = on_root(lambda: [origin_of(file) for file, _ in files])
     best = _best(origins)
     with ExitStack() as stack:
@@ -125,7 +126,7 @@ def measure_files(
         done = on_root(partial(_stored_results, folder, wanted, origins)) if folder else {}
         for (file, lattice), origin in zip(files, origins, strict=True):
             if (fingerprint := origin["fingerprint"]) not in done:
-                done[fingerprint] = wanted.survey(read_file(file, lattice, reader.ignore_checksum))
+                done[fingerprint] = wanted.survey(read_file(file, lattice, reader.ignore_checksum, may_cut=True))
                 if folder:
                     on_root(partial(_store, folder, best[fingerprint] | done[fingerprint]))
             yield {"file": origin["file"]} | done[fingerprint] | origin

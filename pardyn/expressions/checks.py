@@ -58,8 +58,10 @@ def require_same_lattice(left: Lattice, right: Lattice) -> None:
 
 
 def fermion_space(lattice: Lattice, spins: int) -> Space:
-    if not isinstance(spins, Integral) or spins not in (1, 4):
-        raise InputError(f"spins: {described(spins)} is out of range. Use 4, or 1 for staggered fermions.")
+    if not isinstance(spins, Integral) or spins not in (1, 4, 8):
+        raise InputError(
+            f"spins: {described(spins)} is out of range. Use 4; 1 for staggered fermions, or 8 for a heavy doublet."
+        )
     return require_type("lattice", lattice, Lattice).space(ColourVector, int(spins))
 
 

@@ -1,11 +1,12 @@
 """The field strength F_μν = (Q_μν − Q_μν†)/8, with Q the sum of the four plaquettes around a site, and its derivative.
 
-Fields of one matrix for each plane hold them in the order of `PLANES`.
+Fields of one matrix for each plane hold them in the order of `PLANES`. On an open boundary F is zero.
 """
 
 from functools import reduce
 from itertools import combinations
 
+from pardyn.gauge.boundary import interior
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.paths import Matrix, Paths, second_direction
 from pardyn.lattice.field import Field
@@ -13,7 +14,7 @@ from pardyn.lattice.kernel import kernel
 from pardyn.lattice.site import Around, Site
 from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector
 from pardyn.simd.control import Cell, loop
-from pardyn.simd.values import Int, settled
+from pardyn.simd.values import Int, Real, settled
 
 PLANES = tuple(combinations(range(4), 2))
 _LEAVES = Paths("mnMN", "nMNm", "MNmn", "NmnM")
@@ -27,22 +28,25 @@ def _plane(mu: Int, nu: Int) -> Int:
 
 def field_strength(links: GaugeField) -> Field:
     out = Field(links.lattice.space(ColourMatrix, len(PLANES)))
-    _field_strength(out, links.around(_LEAVES.stencil))
+    _field_strength(out, links.around(_LEAVES.stencil), *interior(links.lattice))
     return out
 
 
 def add_field_strength_derivative(force: Field, links: GaugeField, weights: Field) -> None:
-    """force += the derivative of Σ_x Σ_(μ<ν) tr F_μν Λ_μν, for fixed anti-Hermitian `weights` Λ."""
+    """force += the derivative of Σ_x Σ_(μ<ν) tr F_μν Λ_μν, for fixed anti-Hermitian `weights` Λ.
+
+    These must be zero on open boundaries.
+    """
     _leaf_derivative(force, links, links.around(_STAPLES.stencil), weights.around(_STAPLES.stencil))
 
 
 @kernel
-def _field_strength(out: Site[ColourMatrix], links: Around[ColourMatrix]) -> None:
+def _field_strength(out: Site[ColourMatrix], links: Around[ColourMatrix], *inside: Site[Real]) -> None:
     for mu in loop(3):
         for other in loop(3, start=mu, usually=2):
             each_leaf = (_LEAVES.product(path, links, mu, other, unitary=True) for path in _LEAVES)
             leaves = reduce(lambda total, leaf: settled(total + leaf), each_leaf)
-            out[_plane(mu, other + 1)] = (leaves - leaves.adjoint()) * (1 / 8)
+            out[_plane(mu, other + 1)] = (leaves - leaves.adjoint()) * (inside[0][0] * (1 / 8) if inside else 1 / 8)
 
 
 @kernel

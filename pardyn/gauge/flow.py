@@ -18,11 +18,13 @@ def flow_step(links: GaugeField, step: float) -> None:
     """Lüscher's third-order Runge–Kutta scheme (JHEP 08 (2010) 071), with Z_i = step · Z(W_i) and W₀ = V:
 
     W₁ = exp(¼Z₀) W₀,   W₂ = exp(8/9 Z₁ − 17/36 Z₀) W₁,   V′ = exp(¾Z₂ − 8/9 Z₁ + 17/36 Z₀) W₂
+
+    Links within an open boundary move twice as fast as its action says (Lüscher and Schaefer, arXiv:1206.2809).
     """
     generator = Field.zero(algebra_space(links.lattice))
     for carried, new in ((0.0, 1 / 4), (-17 / 9, 8 / 9), (-1.0, 3 / 4)):
         generator.assign(generator, carried)
-        PLAQUETTE.add_force(generator, links, -6 * new)
+        PLAQUETTE.add_force(generator, links, -6 * new, along=1.0, inwards=2.0)
         links.drift(generator, step)
 
 
@@ -32,14 +34,28 @@ def energy_and_charge(links: GaugeField) -> tuple[float, float]:
     return _energy(strength) / (2 * links.lattice.volume), _charge(strength) / (8 * pi**2)
 
 
-@kernel
-def _energy(strength: Site[ColourMatrix]) -> Real:
+def energy_and_charge_by_time(links: GaugeField) -> tuple[list[float], list[float]]:
+    """On each time slice, the mean of the one and the sum of the other."""
+    lattice = links.lattice
+    _densities(densities := Field(lattice.space(Real, 2)), field_strength(links))
+    energies, charges = (densities.sums_by_time(slice(k, k + 1)) for k in range(2))
+    return [e * lattice.shape[3] / (2 * lattice.volume) for e in energies], [q / (8 * pi**2) for q in charges]
+
+
+def _energy_density(strength: Site[ColourMatrix]) -> Real:
     """Σ ⟨F,F⟩, where ⟨A,B⟩ = −2 tr AB."""
     f = [Algebra.project(matrix) for matrix in strength]
     return inner(f, f)
 
 
-@kernel
-def _charge(strength: Site[ColourMatrix]) -> Real:
+def _charge_density(strength: Site[ColourMatrix]) -> Real:
     f = dict(zip(PLANES, map(Algebra.project, strength), strict=True))
     return inner([f[plane] * sign for sign, plane, _ in _DUAL], [f[dual] for _, _, dual in _DUAL])
+
+
+_energy, _charge = kernel(_energy_density), kernel(_charge_density)
+
+
+@kernel
+def _densities(out: Site[Real], strength: Site[ColourMatrix]) -> None:
+    out.assign([_energy_density(strength), _charge_density(strength)])

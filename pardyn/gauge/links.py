@@ -9,6 +9,7 @@ from pardyn._errors import InputError
 from pardyn.expressions.checks import require_index
 from pardyn.expressions.fields import MatrixField
 from pardyn.expressions.kernels import pick
+from pardyn.gauge.boundary import time_links
 from pardyn.lattice.field import Field, Reals
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.lattice import SINGLE, Lattice, Space
@@ -66,12 +67,17 @@ class LinkField(Field):
 
 
 class GaugeField(LinkField):
-    """The SU(3) links U_μ(x), from x to x + μ. Make one with `cold`, `hot` or `from_array`."""
+    """The SU(3) links U_μ(x), from x to x + μ. Make one with `cold`, `hot` or `from_array`.
+
+    On an open lattice, those that leave the last time slice are zero.
+    """
 
     @classmethod
     def cold(cls, lattice: Lattice) -> "GaugeField":
         """Unit links."""
-        return cls.tabulate(link_space(lattice), unit_matrices(4))
+        links = cls.tabulate(link_space(lattice), unit_matrices(4))
+        links.cut()
+        return links
 
     @classmethod
     def hot(cls, lattice: Lattice, seed: int) -> "GaugeField":
@@ -87,6 +93,7 @@ class GaugeField(LinkField):
         """From complex matrices [t, z, y, x, μ, row, column], on the whole lattice or on this rank's part of it."""
         links = cls(link_space(lattice))
         links.write(lattice.own_part("links", array, (4, 3, 3)).view(float))
+        links.cut()
         if not links.is_unitary():
             raise InputError("links: some of the matrices are not in SU(3). Check their values and the order of axes.")
         return links
@@ -104,6 +111,12 @@ class GaugeField(LinkField):
     def unitarise(self) -> None:
         """Remove the rounding errors that have led the links out of SU(3)."""
         _unitarise(self)
+        self.cut()
+
+    def cut(self) -> None:
+        """Set to zero the links that an open lattice does not have."""
+        if self.lattice.is_open:
+            _cut(self, time_links(self.lattice, is_open=True))
 
     def complete_third_rows(self) -> None:
         _complete_third_rows(self)
@@ -111,9 +124,13 @@ class GaugeField(LinkField):
     def round_to_single(self) -> None:
         _round_to_single(self)
 
-    def is_unitary(self, tolerance: float = 1e-8) -> bool:
-        """Whether each site has Σ |U − unitarised U|² below `tolerance`, which by default allows single precision."""
-        return not _outside_group(self, tolerance)
+    def is_unitary(self, tolerance: float = 1e-8, *, is_open: bool | None = None) -> bool:
+        """Whether each site has Σ |U − unitarised U|² below `tolerance`, which by default allows single precision.
+
+        Links across an open boundary must be zero instead. By default the lattice says whether it `is_open`.
+        """
+        present = time_links(self.lattice, self.lattice.is_open if is_open is None else is_open)
+        return not _outside_group(self, present, tolerance)
 
 
 @kernel
@@ -147,6 +164,12 @@ def _round_to_single(links: Site[ColourMatrix]) -> None:
 
 
 @kernel
-def _outside_group(links: Site[ColourMatrix], tolerance: Real) -> Real:
+def _cut(links: Site[ColourMatrix], present: Site[Real]) -> None:
+    links[3] = (present[0] < 0.5).choose(ColourMatrix.zero(links.vector), links[3])
+
+
+@kernel
+def _outside_group(links: Site[ColourMatrix], present: Site[Real], tolerance: Real) -> Real:
     defects = [link - unitarised(link) for link in links]
+    defects[3] = (present[0] < 0.5).choose(links[3], defects[3])
     return (inner(defects, defects) < tolerance).choose(links.vector.constant(0.0), links.vector.constant(1.0))

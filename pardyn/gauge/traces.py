@@ -1,5 +1,7 @@
 """Gauge observables: means of traces over the lattice."""
 
+import numpy as np
+
 from pardyn.formulas.fields import TracedLinks
 from pardyn.gauge.lines import wilson_line
 from pardyn.gauge.links import GaugeField
@@ -11,8 +13,18 @@ from pardyn.simd.values import Real
 
 
 def plaquette(links: GaugeField) -> float:
-    """The mean of Re tr/3 over all plaquettes."""
+    """The mean of Re tr/3 over all plaquettes. Those within an open boundary count half."""
     return PLAQUETTE.mean(links)
+
+
+def plaquette_by_time(links: GaugeField) -> list[float]:
+    """On each time slice: the mean of its own plaquettes, and of those that join it to its one or two neighbours."""
+    lattice, planes = links.lattice, (("xyXY", "xzXZ", "yzYZ"), ("xtXT", "ytYT", "ztZT"))
+    own, ahead = (sum(wilson_line(links, loop).trace().sums_by_time().real for loop in loops) for loops in planes)
+    temporal = ahead + np.roll(ahead, 1)
+    temporal[[0, -1]] *= 2 if lattice.is_open else 1
+    means: list[float] = ((own + temporal / 2) * lattice.shape[3] / (18 * lattice.volume)).tolist()
+    return means
 
 
 def rectangle(links: GaugeField) -> float:
@@ -27,7 +39,7 @@ def link_trace(links: GaugeField) -> float:
     return float(_real_trace(links)) / (12 * links.lattice.volume)
 
 
-TRACES = {"plaquette": plaquette, "link_trace": link_trace}
+TRACES = {"plaquette": PLAQUETTE.plain_mean, "link_trace": link_trace}
 """Those that gauge files may state."""
 
 

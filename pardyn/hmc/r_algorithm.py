@@ -30,6 +30,8 @@ class RAlgorithm:
         self._exact = [term for term in terms_of([Level(forces)]) if term in forces or isinstance(term, Determinant)]
         self._species: list[tuple[WholePower, float]] = []
         for quarks in (force for force in forces if isinstance(force, Quarks)):
+            if quarks.fermion.regularisation:
+                raise InputError("twisted_regulator: has no part in the R algorithm. Remove it, or use HMC.")
             weight = quarks.flavours / quarks.fermion.FLAVOURS
             count = ceil(weight)
             names = [f"{quarks.name}.{number}" for number in range(count)] if count > 1 else [quarks.name]

@@ -19,7 +19,7 @@ from pardyn.io.draft import Draft
 from pardyn.io.slab import Records, Slab
 from pardyn.lattice.batches import Batch, Numbering
 from pardyn.lattice.grid import check_shape
-from pardyn.lattice.lattice import Lattice
+from pardyn.lattice.lattice import OPEN, PERIODIC, Lattice
 from pardyn.parts.registry import Registry
 
 _TRACE_TOLERANCE = 1e-5  # as Grid and QDP++ allow
@@ -116,6 +116,7 @@ class GaugeFile:
     claims: Sequence[Claim] = ()
     notes: Notes = Notes()
     extras: dict[str, tuple[int, str]] = field(default_factory=dict)  # the offset and checksum of other arrays
+    time_boundary: str = PERIODIC  # as far as one link shows it
 
     def __post_init__(self) -> None:
         try:
@@ -148,6 +149,7 @@ class Contents(NamedTuple):
     traces: dict[str, float]
     notes: Notes
     checksums: dict[str, str]
+    time_boundary: str = PERIODIC
 
 
 class Format(ABC):
@@ -159,6 +161,7 @@ class Format(ABC):
     encodings: ClassVar[tuple[Encoding, ...]]  # those that can be written, the default first
     checksum: ClassVar[type[Checksum]]
     traces: ClassVar[tuple[str, ...]] = ()  # those that its frame states
+    time_link: ClassVar[int] = 3  # the place of U_t in a record
     exact: ClassVar[bool] = False  # whether its links are used just as they are
     doubt: ClassVar[str] = "Check its dimensions, or write the file again."  # when a trace is not as claimed
 
@@ -173,6 +176,13 @@ class Format(ABC):
     @abstractmethod
     def frame(self, contents: Contents) -> Frame:
         """Its offsets must not depend on the values of the checksums, which are known last."""
+
+    def time_boundary(self, file: GaugeFile, stream: BinaryIO) -> str:
+        """No header says that reliably, but with open boundaries the links that leave the last time slice are zero."""
+        (*space, time), encoding = file.shape, file.encodings[0]
+        link = encoding.size([1]) // 4
+        stream.seek(file.offset + encoding.size([*space, time - 1]) + self.time_link * link)
+        return PERIODIC if time < 4 or any(byte & 0x7F for byte in stream.read(link)) else OPEN  # −0 is zero too
 
     def fails_in(self, encoding: Encoding) -> str | None:
         """Which other codes cannot read such a file, and the cure. `docs/gauge-files.md` has the table."""

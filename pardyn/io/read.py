@@ -2,6 +2,7 @@
 
 import stat
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from pardyn.io.formats.hdf5 import slab_of
 from pardyn.io.storage import AnyPath, reading
 from pardyn.lattice.field import Field
 from pardyn.lattice.grid import by
-from pardyn.lattice.lattice import Lattice
+from pardyn.lattice.lattice import OPEN, Lattice
 from pardyn.lattice.world import World, world
 
 _ROUNDING = 1e-26  # the squared distance from SU(3) of a site's links that are as unitary as doubles can be
@@ -35,6 +36,7 @@ def describe(path: Path, shape: tuple[int, ...] | None = None) -> GaugeFile:
                 )
             stream.seek(0)
             file = kind.describe(path, stream, status.st_size, shape)
+            file = replace(file, time_boundary=kind.time_boundary(file, stream))
     if shape not in (None, file.shape):
         raise InputError(
             f"{path}: holds a {by(file.shape)} lattice, not {by(shape or ())}. Use another file, or change the shape."
@@ -68,7 +70,7 @@ def read_stored(file: GaugeFile, lattice: Lattice, ignore_checksum: bool = False
         checksum = file.format.read(file, encoding, links)
         matches = file.checksum in (None, checksum)
         matched |= matches
-        if unitary := (matches or ignore_checksum) and links.is_unitary():
+        if unitary := (matches or ignore_checksum) and links.is_unitary(is_open=file.time_boundary == OPEN):
             break
     if not (matched or ignore_checksum):
         raise mismatch(file.path, "links", checksum, file.checksum)
@@ -89,9 +91,19 @@ def read_stored(file: GaugeFile, lattice: Lattice, ignore_checksum: bool = False
     return Stored(links, encoding, checksum)
 
 
-def read_file(file: GaugeFile, lattice: Lattice, ignore_checksum: bool = False) -> GaugeField:
-    """Checked, and then reunitarised if the links were ever stored with less than double precision."""
+def read_file(file: GaugeFile, lattice: Lattice, ignore_checksum: bool = False, may_cut: bool = False) -> GaugeField:
+    """Checked, and then reunitarised if the links were ever stored with less than double precision.
+
+    Periodic ones are taken onto an open lattice only if the reader `may_cut` them open.
+    """
     links = read_stored(file, lattice, ignore_checksum).links
+    if file.time_boundary != lattice.time_boundary and not (may_cut and lattice.is_open):
+        found = "no links across the boundary in time" if file.time_boundary == OPEN else "links all around in time"
+        raise InputError(
+            f"{file.path}: has {found}, so it is {file.time_boundary}, and this lattice is {lattice.time_boundary}. "
+            f'Give another configuration, or set time_boundary = "{file.time_boundary}" for the lattice.'
+        )
+    links.cut()
     if not file.format.exact and not links.is_unitary(_ROUNDING):
         links.unitarise()
     return links
@@ -109,6 +121,6 @@ def read_momenta(file: GaugeFile, lattice: Lattice) -> Field | None:
 
 
 def read_links(path: AnyPath, lattice: Lattice | None = None, *, ignore_checksum: bool = False) -> GaugeField:
-    """The checked links of a gauge file, on `lattice` or on a new one of the file's shape."""
+    """The checked links of a gauge file, on `lattice` or on a new one of the file's shape and boundary."""
     file = open_gauge_file(path, lattice.world, lattice.shape) if lattice else open_gauge_file(path, world())
-    return read_file(file, lattice or Lattice(file.shape), ignore_checksum)
+    return read_file(file, lattice or Lattice(file.shape, time_boundary=file.time_boundary), ignore_checksum)

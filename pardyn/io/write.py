@@ -58,7 +58,7 @@ def _fill(draft: Draft, links: GaugeField, form: Variant, notes: Notes, momenta:
     (kind, encoding), lattice = form, links.lattice
     traces = {name: TRACES[name](links) for name in kind.traces}
     checksums = dict.fromkeys(["links", *["momenta"] * bool(momenta)], hexadecimal(*[0] * kind.checksum.WORDS))
-    frame = partial(kind.frame, Contents(lattice.shape, encoding, traces, notes, checksums))
+    frame = partial(kind.frame, Contents(lattice.shape, encoding, traces, notes, checksums, lattice.time_boundary))
     offsets = lattice.world.on_root(frame).offsets
     checksums["links"] = kind.write(draft, offsets["links"], encoding, links)
     if momenta:

@@ -178,7 +178,7 @@ def _by_time(space: Space) -> list[NDArray[np.int32]]:
 
 
 class Halves:
-    """A double-precision field on all sites that will not change, for kernels on one parity in either precision."""
+    """A double-precision field that will not change, for kernels on one parity in either precision."""
 
     def __init__(self, whole: Field) -> None:
         self.whole, self._halves = whole, dict[Space, Field]()
@@ -186,7 +186,7 @@ class Halves:
     def like(self, other: Field) -> Field:
         """On the sites of `other`, and in its precision."""
         if other.space not in self._halves:
-            half = self.whole if other.space.parity is Parity.ALL else self.whole.on(other.space.parity)
+            half = self.whole if other.space.parity is self.whole.space.parity else self.whole.on(other.space.parity)
             with unrecorded():
                 self._halves[other.space] = half.rounded() if other.space.bits == SINGLE else half
         return self._halves[other.space]

@@ -26,6 +26,15 @@ from pardyn.simd.values import Value, Vector
 
 T = TypeVar("T")
 DOUBLE, SINGLE = 64, 32
+PERIODIC, OPEN = "periodic", "open"
+
+
+def check_time_boundary(time_boundary: str, shape: Sequence[int]) -> str:
+    if time_boundary not in (PERIODIC, OPEN):
+        raise InputError(f'time_boundary: {time_boundary!r} is unknown. Use "{PERIODIC}" or "{OPEN}".')
+    if time_boundary == OPEN and shape[3] < 4:
+        raise InputError(f"time_boundary: {shape[3]} time slices leave none between open boundaries. Use 4 or more.")
+    return time_boundary
 
 
 def choose_threads(ranks: World, wanted: int | None) -> int:
@@ -44,7 +53,8 @@ def choose_threads(ranks: World, wanted: int | None) -> int:
 
 
 class Lattice:
-    """A periodic lattice of `shape` (x, y, z, t), split over all ranks of the job.
+    """A lattice of `shape` (x, y, z, t), split over all ranks of the job. It is periodic, but for an "open"
+    `time_boundary`, where no links lead from the last time slice to the first.
 
     `ranks` is the grid (X, Y, Z, T); by default the one of least surface. `threads` is the number in each rank; by
     default the cores that the rank has to itself, and fewer while other programs use them. Neither changes any result.
@@ -56,6 +66,7 @@ class Lattice:
         ranks: Sequence[int] | None = None,
         threads: int | None = None,
         *,
+        time_boundary: str = PERIODIC,
         _world: World | None = None,
     ) -> None:
         self.world = _world or world()
@@ -63,7 +74,8 @@ class Lattice:
         for what, value in (("versions of pardyn", __version__), ("shapes or rank grids", self.grid)):
             self.world.agree(what, value)
         self.shape, self.volume = self.grid.shape, self.grid.volume
-        self.rank = self.world.rank
+        self.time_boundary = check_time_boundary(time_boundary, self.shape)
+        self.is_open, self.rank = time_boundary == OPEN, self.world.rank
         self.threads = choose_threads(self.world, threads)
         # Across nodes some rank's watcher would always be awake, and all ranks wait for the slowest.
         adapts = threads is None and self.threads > 1 and self.world.on_this_node == self.world.size
@@ -101,7 +113,8 @@ class Lattice:
         return "×".join(map(str, self.shape))
 
     def __repr__(self) -> str:
-        return f"Lattice({self.shape}{f', ranks={self.grid.ranks}' * (self.world.size > 1)})"
+        ranks, boundary = f", ranks={self.grid.ranks}" * (self.world.size > 1), f", time_boundary={OPEN!r}"
+        return f"Lattice({self.shape}{ranks}{boundary * self.is_open})"
 
     def own_part(self, name: str, array: ArrayLike, site: tuple[int, ...]) -> NDArray[np.complex128]:
         """Of a user's array [t, z, y, x, *site], which is on the whole lattice or already just that part."""

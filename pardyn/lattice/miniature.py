@@ -15,7 +15,7 @@ import numpy as np
 
 from pardyn.lattice.grid import Grid
 from pardyn.lattice.halo import Halo, Tables
-from pardyn.lattice.lattice import Lattice, Space
+from pardyn.lattice.lattice import OPEN, PERIODIC, Lattice, Space
 from pardyn.lattice.launch import Launch
 from pardyn.lattice.layout import Parity, lane_steps
 from pardyn.lattice.machine import cache_per_core
@@ -36,15 +36,15 @@ class _Enough(BaseException):
 class Miniature(Lattice):
     """Stands for the rank of `grid` that has most slices, with so many `threads`."""
 
-    def __init__(self, grid: Grid, threads: int = 1) -> None:
+    def __init__(self, grid: Grid, threads: int = 1, time_boundary: str = PERIODIC) -> None:
         # The time extent sets the lowest eigenvalues on smooth links, and so the degrees of rational functions.
         time = min(grid.shape[3], _LONGEST_TIME)
         # With as many lanes as the large one, it needs no kernels of its own.
-        if any(extent % 4 == 0 for extent in grid.local_shape):
+        if any(extent % 4 == 0 for extent in grid.local_shape) or (time == 4 and time_boundary == OPEN):
             shape = (4 if time % 4 else 2, 2, 2, time)
         else:
             shape = (2, 2, 2, time if time % 4 else time - 2)
-        super().__init__(shape, threads=1, _world=World())
+        super().__init__(shape, threads=1, time_boundary=time_boundary, _world=World())
         self._large, self._large_threads = grid, threads
         self.pool = self._pool = _CountingPool(self)
 

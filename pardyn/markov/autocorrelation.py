@@ -104,6 +104,15 @@ def linearised(function: Callable[[Reals], ArrayLike], rows: Reals) -> Reals:
     return series
 
 
+def reweighted(rows: Reals, weights: Reals) -> Reals:
+    """The ratio ā = ⟨wa⟩/⟨w⟩, `linearised`: ā + (a − ā) w/⟨w⟩ for each row a."""
+    with np.errstate(all="ignore"):
+        shares = (weights * (len(weights) / weights.sum())).reshape(-1, *[1] * (rows.ndim - 1))
+        mean = (shares * rows).sum(axis=0) / len(rows)
+        series: Reals = mean + (rows - mean) * shares
+    return series
+
+
 def _array(series: ArrayLike) -> Reals | None:
     try:
         return None if np.iscomplexobj(series) else np.asarray(series, float)
@@ -147,13 +156,26 @@ def _numbers(times: ArrayLike, sizes: Sequence[int]) -> Integers:
 
 
 def estimate(
-    series: ArrayLike, function: Callable[[Reals], float] | None = None, *, trajectories: ArrayLike | None = None
+    series: ArrayLike,
+    function: Callable[[Reals], float] | None = None,
+    *,
+    trajectories: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
 ) -> Estimate:
     """The mean of a series, or of a list of replicas; or a `function` of the means of its columns.
 
-    With the `trajectories` of the values, these may have gaps, and τ_int is in trajectories.
+    With the `trajectories` of the values, these may have gaps, and τ_int is in trajectories. With their `weights`,
+    all means are weighted ones.
     """
     values, lags = _checked(series, trajectories, 2 if function else 1)
+    if weights is not None:
+        try:
+            found = np.concatenate(_replicas(weights, 1))
+        except InputError:
+            found = np.zeros(0)
+        if len(found) != len(values) or not found.sum():
+            raise InputError("weights: do not fit. Give a finite number for each value, with a sum that is not zero.")
+        values = reweighted(values, found)
     if function and not np.isfinite(values := linearised(function, values)).all():
         raise InputError("function: is not finite at the means. Check it, or use a longer series.")
     if len(values) < FEWEST or not np.ptp(values):

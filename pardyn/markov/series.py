@@ -6,25 +6,37 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pardyn.markov.autocorrelation import Estimate, Reals, gamma_method, linearised
+from pardyn.markov.autocorrelation import Estimate, Reals, gamma_method, linearised, reweighted
 from pardyn.markov.lags import Integers, Lags
 
 
 class Series(NamedTuple):
-    """`values` has one row for each of the `trajectories`, which are those of the `replicas` with these indices."""
+    """`values` has one row for each of the `trajectories`, which are those of the `replicas` with these indices.
+
+    If the rows have `weights`, all means are ⟨w·value⟩/⟨w⟩.
+    """
 
     replicas: Integers
     trajectories: Integers
     values: Reals
+    weights: Reals | None = None
 
     def where(self, kept: NDArray[np.bool_]) -> "Series":
-        return Series(self.replicas[kept], self.trajectories[kept], self.values[kept])
+        weights = None if self.weights is None else self.weights[kept]
+        return Series(self.replicas[kept], self.trajectories[kept], self.values[kept], weights)
+
+    def unweighted(self) -> "Series":
+        return self._replace(weights=None)
+
+    def reweighted(self) -> "Series":
+        """One without weights that has the same means, and their errors."""
+        return self if self.weights is None else self.having(reweighted(self.values, self.weights)).unweighted()
 
     def having(self, values: Reals) -> "Series":
         return self._replace(values=values)
 
     def derived(self, function: Callable[[Reals], ArrayLike]) -> "Series":
-        return self.having(linearised(function, self.values))
+        return self.having(linearised(function, self.reweighted().values)).unweighted()
 
     def column(self, number: int) -> "Series":
         return self.having(self.values[:, number])
@@ -34,7 +46,7 @@ class Series(NamedTuple):
 
     @property
     def is_known(self) -> bool:
-        return bool(len(self.values) and np.isfinite(self.values).all())
+        return bool(len(self.values) and np.isfinite(self.reweighted().values).all())
 
     @property
     def lags(self) -> Lags:
@@ -42,7 +54,7 @@ class Series(NamedTuple):
 
     def average(self) -> Estimate:
         """With τ_int in trajectories, however far apart the measurements are."""
-        return gamma_method(self.values, self.lags)
+        return gamma_method(self.reweighted().values, self.lags)
 
     def averages(self) -> tuple[list[float | None], list[float | None]]:
         """The mean and the error of each column."""

@@ -15,7 +15,7 @@ from pardyn.lattice.field import Field
 from pardyn.lattice.noise import Noise
 from pardyn.markov.series import Series
 from pardyn.measure.observable import Contraction, Entries, Need, Subject, observable
-from pardyn.measure.pion import TOLERANCE, Density, point_sources
+from pardyn.measure.pion import ORIGIN, TOLERANCE, Density, point_sources
 from pardyn.parts.keys import Key
 from pardyn.solvers.cg import CG
 from pardyn.solvers.solver import Solver
@@ -44,9 +44,10 @@ def middle_times(correlator: Sequence[float]) -> Sequence[float]:
 class _Sums:
     """Over the columns of one mass's propagator."""
 
-    def __init__(self, operator: Propagator, mass: float) -> None:
+    def __init__(self, operator: Propagator, mass: float, source: Sequence[int] = ORIGIN) -> None:
         self._operator, self._mass, lattice = operator, mass, operator.source_space.lattice
-        self._pion, self._midpoint, self._at_origin, self._has_midpoint = Density(lattice), Density(lattice), 0.0, False
+        self._pion, self._midpoint = Density(lattice, source), Density(lattice, source)
+        self._at_origin, self._has_midpoint = 0.0, False
 
     def add(self, solved: Propagation) -> None:
         self._pion.add(solved.result)
@@ -132,7 +133,7 @@ class _ResidualMass(Contraction):
     """With `j5q`, for the forms that have a midpoint."""
 
     def __init__(self, subject: Subject) -> None:
-        self._sums = _Sums(subject.family().operator(subject.fermion.mass), subject.fermion.mass)
+        self._sums = _Sums(subject.family().operator(subject.fermion.mass), subject.fermion.mass, subject.source)
 
     def add(self, solved: Propagation) -> None:
         self._sums.add(solved)

@@ -35,9 +35,13 @@ def condensate(links: GaugeField, fermion: Fermion, solver: Solver | None = None
     return fmean(noisy_traces(links, fermion.valence(links), solver or CG(TOLERANCE), count))
 
 
+def seed_of(links: GaugeField) -> int:
+    return int(struct.unpack("Q", struct.pack("d", link_trace(links)))[0])
+
+
 def noisy_traces(links: GaugeField, operator: Propagator, solver: Solver, sources: int) -> list[float]:
     """The estimate from each source."""
-    (seed,) = struct.unpack("Q", struct.pack("d", link_trace(links)))
+    seed = seed_of(links)
     etas = (Noise(seed, number).for_("condensate").phases(operator.source_space) for number in range(sources))
     return [eta.dot(operator.propagate(eta, solver)) / links.lattice.volume for eta in etas]
 

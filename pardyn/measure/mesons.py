@@ -20,7 +20,7 @@ from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.layout import Integers
 from pardyn.lattice.site import Site
 from pardyn.measure.observable import Contraction, Entries, Subject, observable
-from pardyn.measure.pion import columns
+from pardyn.measure.pion import ORIGIN, columns, from_source
 from pardyn.simd.algebra import ColourVector, inner
 from pardyn.simd.values import Real
 from pardyn.solvers.solver import Solver
@@ -47,12 +47,14 @@ def _channel(name: str) -> tuple[float, Matrix]:
 class Mesons:
     """The contractions of a propagator's columns, added in the order of `point_sources`."""
 
-    def __init__(self, lattice: Lattice) -> None:
+    def __init__(self, lattice: Lattice, source: Sequence[int]) -> None:
+        self._source = source
         self._densities, self._spins = Field.zero(lattice.space(Real, len(CHANNELS))), list[Field]()
 
     def add(self, column: Field) -> None:
         if column.space.count == 1:
-            _add_staggered(self._densities, column, Field.tabulate(self._densities.space, _staggered_signs))
+            signs = Field.tabulate(self._densities.space, lambda at: _staggered_signs(at - np.array(self._source)))
+            _add_staggered(self._densities, column, signs)
             return
         self._spins.append(column)
         if len(self._spins) == 4:
@@ -60,13 +62,16 @@ class Mesons:
             self._spins.clear()
 
     def by_time(self) -> dict[str, list[float]]:
-        return {name: self._densities.sums_by_time(slice(k, k + 1)) for k, name in enumerate(CHANNELS)}
+        sums = (self._densities.sums_by_time(slice(k, k + 1)) for k in range(len(CHANNELS)))
+        return {name: from_source(by_time, self._source) for name, by_time in zip(CHANNELS, sums, strict=True)}
 
 
-def mesons(links: GaugeField, fermion: Fermion, solver: Solver | None = None) -> dict[str, list[float]]:
+def mesons(
+    links: GaugeField, fermion: Fermion, solver: Solver | None = None, *, source: Sequence[int] = ORIGIN
+) -> dict[str, list[float]]:
     """For each Γ, the connected part of Σ_x ⟨O(x, t) O†(0)⟩ with O = ψ̄Γψ: −Σ_x tr Γ G γ_tΓ†γ_t γ₅G†γ₅."""
-    contractions = Mesons(links.lattice)
-    for column in columns(links, fermion, solver):
+    contractions = Mesons(links.lattice, source)
+    for column in columns(links, fermion, solver, source):
         contractions.add(column)
     return contractions.by_time()
 
@@ -86,7 +91,7 @@ class _Mesons(Contraction):
     """The sixteen local ones, with their effective masses."""
 
     def __init__(self, subject: Subject) -> None:
-        self._mesons, self._step = Mesons(subject.links.lattice), subject.fermion.TIME_STEP
+        self._mesons, self._step = Mesons(subject.links.lattice, subject.source), subject.fermion.TIME_STEP
 
     def add(self, solved: Propagation) -> None:
         self._mesons.add(solved.result)
@@ -119,7 +124,7 @@ def _add_contractions(densities: Site[Real], *spins: Site[Any]) -> None:
     overlap = cache(lambda row, column, new_row, new_column: inner([g[new_row][new_column]], [g[row][column]]))
     for k, (sign, a) in enumerate(map(_channel, CHANNELS)):
         partner, entry, total = np.abs(a).argmax(axis=1), a.sum(axis=1), densities[k]
-        for row, column in product(range(4), repeat=2):
+        for flavour, row, column in product(range(0, len(g), 4), range(4), range(4)):  # a doublet has eight rows
             factor = float(sign * (entry[row] * entry[column].conj()).real)
-            total = overlap(row, column, partner[row], partner[column]).fma(factor, total)
+            total = overlap(flavour + row, column, flavour + partner[row], partner[column]).fma(factor, total)
         densities[k] = total

@@ -24,7 +24,7 @@ F = TypeVar("F", bound=Callable[..., object])
 
 # Of a record's origin, and of a report's history.
 RESERVED = {"file", "fingerprint", "ensemble", "replica", "numbering", "trajectory", "thermalisation", "warm_up"}
-RESERVED |= {"fermions", "index", "delta_h", "exp_minus_delta_h", "applications"}
+RESERVED |= {"fermions", "index", "delta_h", "exp_minus_delta_h", "applications", "plaquette_unweighted"}
 _DEEPEST = 3
 
 
@@ -33,12 +33,17 @@ class Entries(dict[str, Measured]):
 
 
 class Subject(NamedTuple):
-    """One fermion on one configuration. `family()` is shared by all observables, and made when one first asks."""
+    """One fermion on one configuration. `family()` is shared by all observables, and made when one first asks.
+
+    `source` is the site of the point source.
+    """
 
     links: GaugeField
     fermion: Fermion
     solver: Solver
     family: Callable[[], Family]
+    name: str
+    source: Sequence[int]
 
 
 class Contraction(ABC):
@@ -52,10 +57,11 @@ class Contraction(ABC):
 
 
 class Need(NamedTuple):
-    """The fermions that an observable applies to, as a test and in words."""
+    """The fermions that an observable applies to, as a test and in words; perhaps only for some `flavours`."""
 
     test: Callable[[Fermion], object]
     words: str
+    flavours: Callable[[float], bool] = lambda _: True
 
 
 @dataclass(frozen=True)
@@ -83,8 +89,13 @@ class Observable:
     def is_of_fermions(self) -> bool:
         return len(self.arguments) > 1 or list(self.arguments) == ["subject"]
 
-    def applies_to(self, fermion: Fermion) -> bool:
-        return self.is_of_fermions and (not self.needs or bool(self.needs.test(fermion)))
+    @property
+    def uses_source(self) -> bool:
+        return isinstance(self.function, type) and issubclass(self.function, Contraction)
+
+    def applies_to(self, fermion: Fermion, flavours: float) -> bool:
+        needs = self.needs
+        return self.is_of_fermions and (not needs or bool(needs.test(fermion) and needs.flavours(flavours)))
 
     def of(self, subject: Subject, keys: Mapping[str, object]) -> object:
         return self.function(*(subject[: len(self.arguments)] if len(self.arguments) > 1 else [subject]), **keys)
@@ -107,7 +118,7 @@ def observable(name: str, *, hints: Mapping[str, str] | None = None, **traits: o
     def declare(function: F) -> F:
         found = inspect.signature(function).parameters.values() if callable(function) else ()
         positional = [one for one in found if one.kind in (one.POSITIONAL_ONLY, one.POSITIONAL_OR_KEYWORD)]
-        arguments = [one.name for one in positional if one.default is one.empty or one.name in Subject._fields]
+        arguments = [one.name for one in positional if one.default is one.empty or one.name in Subject._fields[:4]]
         if not 1 <= len(arguments) <= 3:
             raise InputError(f"the observable {name!r} must take (links), or (links, fermion, solver). Change that.")
         part = OBSERVABLES.add(name, Observable(function, arguments, **traits), function, hints)  # type: ignore[arg-type]

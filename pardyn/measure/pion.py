@@ -1,10 +1,12 @@
 """The pion correlator from a point source."""
 
 from collections.abc import Iterator, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from pardyn._errors import InputError, plain
 from pardyn.dirac.fermion import Fermion
 from pardyn.dirac.operator import Propagation
 from pardyn.gauge.links import GaugeField
@@ -19,42 +21,65 @@ from pardyn.solvers.cg import CG
 from pardyn.solvers.solver import Solver
 
 TOLERANCE = 1e-12
+ORIGIN = (0, 0, 0, 0)
 
 
-def point_source(space: Space, component: int, site: Sequence[int] = (0, 0, 0, 0)) -> Field:
+def check_source(source: Sequence[int], shape: Sequence[int], is_open: bool) -> tuple[int, ...]:
+    site = tuple(plain(source))
+    if len(site) != 4 or not all(isinstance(x, Integral) and 0 <= x < n for x, n in zip(site, shape, strict=True)):
+        raise InputError(
+            f"source: {list(site)} is no site of this lattice. Give x, y, z, t, from 0 and below {list(shape)}."
+        )
+    if is_open and site[3] in (0, shape[3] - 1):
+        raise InputError(
+            f"source: {list(site)} is on an open boundary, where there are no quarks. Give one with t from 1 to "
+            f"{shape[3] - 2}, such as source = [0, 0, 0, 1]."
+        )
+    return site
+
+
+def from_source(by_time: list[float], source: Sequence[int]) -> list[float]:
+    """With time counted from that of the source."""
+    return by_time[source[3] :] + by_time[: source[3]]
+
+
+def point_source(space: Space, component: int, site: Sequence[int] = ORIGIN) -> Field:
     """1 in one complex component at one site."""
     unit = np.arange(space.reals) == 2 * component
     return Field.tabulate(space, lambda at: (at == site).all(axis=-1, keepdims=True) & unit)
 
 
-def point_sources(space: Space) -> Iterator[Field]:
+def point_sources(space: Space, source: Sequence[int] = ORIGIN) -> Iterator[Field]:
     """All spins of one colour, and then of the next."""
-    return (point_source(space, 3 * spin + colour) for colour in range(3) for spin in range(space.count))
+    site = check_source(source, space.lattice.shape, space.lattice.is_open)
+    return (point_source(space, 3 * spin + colour, site) for colour in range(3) for spin in range(space.count))
 
 
-def columns(links: GaugeField, fermion: Fermion, solver: Solver | None) -> Iterator[Field]:
+def columns(links: GaugeField, fermion: Fermion, solver: Solver | None, site: Sequence[int]) -> Iterator[Field]:
     """The propagator from each of the `point_sources`."""
     operator, solver = fermion.valence(links), solver or CG(TOLERANCE)
-    return (operator.propagate(source, solver) for source in point_sources(operator.source_space))
+    return (operator.propagate(source, solver) for source in point_sources(operator.source_space, site))
 
 
 class Density:
     """Σ |column(x)|² over the columns that are added."""
 
-    def __init__(self, lattice: Lattice) -> None:
-        self._field = Field.zero(lattice.space(Real, 1))
+    def __init__(self, lattice: Lattice, source: Sequence[int]) -> None:
+        self._field, self._source = Field.zero(lattice.space(Real, 1)), source
 
     def add(self, column: Field) -> None:
         _add_norm(self._field, column)
 
     def by_time(self) -> list[float]:
-        return self._field.sums_by_time()
+        return from_source(self._field.sums_by_time(), self._source)
 
 
-def pion(links: GaugeField, fermion: Fermion, solver: Solver | None = None) -> list[float]:
-    """C(t) = Σ |G(x; 0)|² over the time slice and all spin and colour indices, not folded."""
-    density = Density(links.lattice)
-    for column in columns(links, fermion, solver):
+def pion(
+    links: GaugeField, fermion: Fermion, solver: Solver | None = None, *, source: Sequence[int] = ORIGIN
+) -> list[float]:
+    """C(t) = Σ |G(x; source)|² over the slice t after the `source`, and all spin and colour indices; not folded."""
+    density = Density(links.lattice, source)
+    for column in columns(links, fermion, solver, source):
         density.add(column)
     return density.by_time()
 
@@ -64,7 +89,7 @@ class _Pion(Contraction):
     """From a point source."""
 
     def __init__(self, subject: Subject) -> None:
-        self._density = Density(subject.links.lattice)
+        self._density = Density(subject.links.lattice, subject.source)
 
     def add(self, solved: Propagation) -> None:
         self._density.add(solved.result)

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from math import ceil, inf
+from statistics import fmean
 from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pardyn._errors import require_between
-from pardyn.gauge.flow import energy_and_charge, flow_step
+from pardyn.gauge.flow import energy_and_charge, energy_and_charge_by_time, flow_step
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.traces import plaquette
 from pardyn.markov.autocorrelation import Reals
@@ -25,7 +26,11 @@ _REFERENCE = 0.3
 
 @dataclass(frozen=True)
 class Flow:
-    """Lists over the flow times `t`. The scales `t0` and `w0` are None unless the flow has reached them."""
+    """Lists over the flow times `t`. The scales `t0` and `w0` are None unless the flow has reached them.
+
+    On an open lattice, the clover energy and the charge also come `by_time`, as such a list for each time slice. The
+    scales are then those of `energy_middle`, the mean over the middle half of the slices.
+    """
 
     t: list[float]
     plaquette: list[float]
@@ -34,6 +39,9 @@ class Flow:
     topological_charge: list[float]
     t0: float | None
     w0: float | None
+    energy_middle: list[float] | None = None
+    energy_by_time: list[list[float]] | None = None
+    charge_by_time: list[list[float]] | None = None
 
 
 def flow(links: GaugeField, time: float = TIME, *, step: float = STEP, interval: float = INTERVAL) -> Flow:
@@ -41,15 +49,19 @@ def flow(links: GaugeField, time: float = TIME, *, step: float = STEP, interval:
     time = require_between("time", time, 0, inf)
     points = _parts(time, require_between("interval", interval, 0))
     steps = _parts(time / points, require_between("step", step, 0, 1.0001 * LARGEST_STEP))
-    flowed, rows = links.copy(), []
+    flowed, rows, slices = links.copy(), [], []
     for point in range(points + 1):
         for _ in range(steps if point else 0):
             flow_step(flowed, time / points / steps)
         mean = plaquette(flowed)
         rows.append((float(f"{time * point / points:.14g}"), mean, 36 * (1 - mean), *energy_and_charge(flowed)))
+        slices += [energy_and_charge_by_time(flowed)] if links.lattice.is_open else []
     t, plaquettes, energy_plaquette, energy_clover, charge = map(list, zip(*rows, strict=True))
-    t0, w0 = (None if np.isnan(scale) else scale for scale in scales(t, energy_clover))
-    return Flow(t, plaquettes, energy_plaquette, energy_clover, charge, t0, w0)
+    margin = links.lattice.shape[3] // 4
+    middle = [fmean(energies[margin:-margin]) for energies, _ in slices]
+    t0, w0 = (None if np.isnan(scale) else scale for scale in scales(t, middle or energy_clover))
+    by_time = [middle, *np.transpose(slices, (1, 2, 0)).tolist()] if slices else []
+    return Flow(t, plaquettes, energy_plaquette, energy_clover, charge, t0, w0, *by_time)
 
 
 def _parts(whole: float, longest: float) -> int:
@@ -75,7 +87,9 @@ def along_flow(measured: Callable[[str], Series]) -> tuple[Reals, Series, Series
     if not len(times := measured("flow.t").values):
         return None
     same, known = np.isclose(times, times[-1], equal_nan=True).all(axis=1), ~np.isnan(times[-1])
-    energy, charge = (measured(f"flow.{name}").where(same) for name in ("energy_clover", "topological_charge"))
+    is_open = len(measured("flow.energy_middle").values) == len(times)
+    names = "energy_middle" if is_open else "energy_clover", "topological_charge"
+    energy, charge = (measured(f"flow.{name}").where(same) for name in names)
     return times[-1, known], energy.having(energy.values[:, known]), charge.having(charge.values[:, known])
 
 
@@ -106,4 +120,8 @@ def _flow(
     flow_interval: Annotated[float, Key("the longest time between its measurements", at_least=1e-6)] = INTERVAL,
 ) -> Mapping[str, Measured]:
     """The energy and the charge along the Wilson flow."""
-    return vars(flow(links, flow_time, step=flow_step, interval=flow_interval))
+    found = vars(flow(links, flow_time, step=flow_step, interval=flow_interval))
+    by_time = {name: found.pop(name) for name in ("energy_by_time", "charge_by_time")}
+    if not links.lattice.is_open:
+        del found["energy_middle"]
+    return found | {name: {str(t): row for t, row in enumerate(rows)} for name, rows in by_time.items() if rows}

@@ -20,7 +20,7 @@ from pardyn.measure.observable import (
     recorded_name,
     shape_of,
 )
-from pardyn.measure.pion import point_sources
+from pardyn.measure.pion import ORIGIN, point_sources
 from pardyn.parts.registry import Part
 from pardyn.solvers.solver import Solver
 
@@ -32,6 +32,7 @@ class Valent(NamedTuple):
     name: str
     fermion: Fermion
     solver: Solver
+    flavours: float = 2.0
 
 
 class Wanted:
@@ -74,6 +75,11 @@ def same_on_all_ranks(part: Part[Any], result: Callable[[], T]) -> T:
 class Survey:
     fermions: Sequence[Valent]
     wanted: Sequence[Wanted]
+    source: Sequence[int] = ORIGIN
+
+    @property
+    def uses_source(self) -> bool:
+        return bool(self.fermions) and any(one.observable.uses_source for one in self.wanted)
 
     def __call__(self, links: GaugeField) -> Measurement:
         found, by_name = Measurement(), dict[str, Measured]()
@@ -82,7 +88,7 @@ class Survey:
                 found |= one.entries(one.observable.function(one.own_links(links), **one.keys))
         with standing(links):
             for members in self._families():
-                by_name |= _Visit(links, members).results(self.wanted)
+                by_name |= _Visit(links, members, self.source).results(self.wanted)
         return found | {"fermions": {name: by_name[name] for name, *_ in self.fermions}}
 
     def _families(self) -> list[list[Valent]]:
@@ -104,8 +110,8 @@ def _are_kin(one: Valent, other: Valent) -> bool:
 class _Visit:
     """Of fermions that differ in nothing but their mass. The cost of what they share is listed for each."""
 
-    def __init__(self, links: GaugeField, members: Sequence[Valent]) -> None:
-        self._links, self._members, (_, first, solver) = links, members, members[0]
+    def __init__(self, links: GaugeField, members: Sequence[Valent], source: Sequence[int]) -> None:
+        self._links, self._members, self._source, (_, first, solver, _) = links, members, source, members[0]
         self._costs, self._charged = defaultdict[str, dict[str, float]](dict), 0.0
         self._head = first.regulator or first
         self._family = cache(lambda: self._charge("kernel", members, partial(self._head.family_on, links)))
@@ -120,13 +126,15 @@ class _Visit:
         return value
 
     def _of(self, one: Wanted, fermion: Fermion, members: Sequence[Valent]) -> object:
-        subject = Subject(one.own_links(self._links), fermion, self._solver, self._family)
+        subject = Subject(
+            one.own_links(self._links), fermion, self._solver, self._family, members[0].name, self._source
+        )
         return self._charge(one.part.name, members, partial(one.observable.of, subject, one.keys))
 
     def results(self, wanted: Sequence[Wanted]) -> dict[str, Measurement]:
         found, shared = {member.name: Measurement() for member in self._members}, Measurement()
         waiting = defaultdict[str, list[tuple[Wanted, Contraction]]](list)
-        for one in (one for one in wanted if one.observable.applies_to(self._head)):
+        for one in (one for one in wanted if one.observable.applies_to(self._head, self._members[0].flavours)):
             if one.observable.massless:
                 shared |= one.entries(self._of(one, self._head, self._members))
             for member in () if one.observable.massless else self._members:
@@ -149,7 +157,7 @@ class _Visit:
 
     def _contract(self, group: Sequence[Valent], waiting: Mapping[str, list[tuple[Wanted, Contraction]]]) -> None:
         space, solve = self._family().solver_for([member.fermion.mass for member in group], self._solver)
-        for source in point_sources(space):
+        for source in point_sources(space, self._source):
             for member, solved in zip(group, solve(source), strict=True):
                 for _, contraction in waiting[member.name]:
                     contraction.add(solved)

@@ -1,4 +1,4 @@
-"""The observables of the gauge field that cost next to nothing, and are always measured."""
+"""The observables of the gauge field that cost next to nothing. Most are always measured."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,6 +8,7 @@ from pardyn.markov.series import Series
 from pardyn.measure.observable import observable
 
 observable("plaquette", always=True)(traces.plaquette)
+observable("plaquette-by-time")(traces.plaquette_by_time)
 observable("rectangle", always=True)(traces.rectangle)
 observable("link-trace", always=True)(traces.link_trace)
 

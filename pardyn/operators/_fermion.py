@@ -67,7 +67,7 @@ class Fermion(AnyFermion):
         return replace(self, mass=mass)
 
     def on(self, links: GaugeField) -> "_OnLinks":
-        lattice = links.lattice
+        self.check_time_boundary((lattice := links.lattice).is_open)
         with uncounted(lattice):  # each job checks once, so its work would depend on restarts
             lattice.keep((_check_adjoint, type(self), repr(vars(self))), lambda: _check_adjoint(self, lattice))
         return _OnLinks(self, links)

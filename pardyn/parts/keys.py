@@ -62,6 +62,9 @@ class Described:
         """From the keys that a run file gives."""
         return cls(**keys)
 
+    def check_time_boundary(self, is_open: bool) -> None:
+        """Refuse a kind of lattice that it has no meaning on."""
+
     def resolved_keys(self) -> Mapping[str, object]:
         """Those whose value it has worked out, and None for any that it ignores."""
         return {}

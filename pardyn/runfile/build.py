@@ -3,9 +3,9 @@
 This is the one place where that happens.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -19,8 +19,10 @@ from pardyn.dirac.smeared import Smeared
 from pardyn.gauge.links import GaugeField, algebra_space
 from pardyn.gauge.smearing import Stout
 from pardyn.lattice.field import Field
+from pardyn.lattice.lattice import OPEN, check_time_boundary
 from pardyn.lattice.noise import Noise
 from pardyn.measure.observable import OBSERVABLES, Observable
+from pardyn.measure.pion import ORIGIN
 from pardyn.measure.survey import Survey, Valent, Wanted, same_on_all_ranks
 from pardyn.parts.registry import Part, Registry
 from pardyn.runfile.description import Description
@@ -28,7 +30,7 @@ from pardyn.runfile.loose_toml import Tables
 from pardyn.runfile.parts import Keyed, Unloaded, keyed, make, not_loaded, part_in, physical
 from pardyn.runfile.plugins import described
 from pardyn.runfile.run import Algorithm, Measuring, Run, Schedule, Species, Timescale, in_table
-from pardyn.runfile.schema import MeasureFile, RunFile
+from pardyn.runfile.schema import MeasureFile, RunFile, Valence
 from pardyn.runfile.schema.declared import STORED, Declaring
 from pardyn.runfile.schema.hmc import HmcTable
 from pardyn.runfile.schema.physics import GAUGE, FermionTable, GaugeTable, MeasureTable, TermTable, sampling_keys
@@ -40,13 +42,16 @@ _NOT_IN_R = ("level", "length_jitter", "refresh_angle", "acceptance", "chronolog
 
 
 def build_measuring(tables: Tables, is_stored: bool = False) -> Measuring:
-    builder = _Builder(MeasureFile.checked(tables, STORED if is_stored else None))
-    return Measuring(builder.description(), builder.species, builder.survey)
+    file = MeasureFile.checked(tables, STORED if is_stored else None)
+    builder = _Builder(file, {}, boundary := file.lattice.time_boundary if file.lattice else None)
+    return Measuring(builder.description(), builder.species, builder.survey, boundary)
 
 
 def build_run(tables: Tables, is_stored: bool = False) -> Run:
     file = RunFile.checked(tables, STORED if is_stored else None)
-    builder, hmc = _Builder(file, {"lattice.shape": file.lattice.shape}), file.hmc
+    with in_table("lattice"):
+        boundary = check_time_boundary(file.lattice.time_boundary, file.lattice.shape)
+    builder, hmc = _Builder(file, {"shape": file.lattice.shape}, boundary), file.hmc
     makers = [builder.gauge(file.gauge), *(builder.term(*numbered) for numbered in enumerate(file.term))]
     builder.algorithm(file)
     if hmc.algorithm == "r":
@@ -55,16 +60,19 @@ def build_run(tables: Tables, is_stored: bool = False) -> Run:
     levels = [Timescale(level.forces, level.coefficients(), level.steps) for level in file.levels]
     how = hmc.length, hmc.seed, hmc.length_jitter, hmc.refresh_angle, hmc.acceptance, accuracy
     saving = hmc.save_every, hmc.save_format, file.measure.every
-    return Run(
+    run = Run(
         builder.description(),
         builder.species,
         builder.survey,
+        boundary,
         tuple(file.lattice.shape),
         lambda: [maker() for maker in makers],
         Algorithm(hmc.algorithm != "r", levels, file.steps, *how),
         Schedule(hmc.trajectories, hmc.thermalisation, hmc.start, hmc.ignore_checksum, *saving),
         partial(builder.try_plugins, measures=bool(file.measure.every)),
     )
+    run.check(run.shape, boundary == OPEN, measures=bool(file.measure.every))
+    return run
 
 
 def _check_r_algorithm(hmc: HmcTable, species: Sequence[Species]) -> None:
@@ -73,6 +81,8 @@ def _check_r_algorithm(hmc: HmcTable, species: Sequence[Species]) -> None:
     for number, one in enumerate(species):
         given = {
             "hasenbusch": one.hasenbusch,
+            "hasenbusch_twisted": one.hasenbusch_twisted,
+            "twisted_regulator": one.fermion.regularisation,
             "pseudofermions": one.pseudofermions > 1,
             "spectral_range": one.spectral_range,
         }
@@ -90,10 +100,14 @@ def _stout(table: FermionTable) -> Stout:
 class _Builder:
     """Makes the objects of each table in turn, and collects the description."""
 
-    def __init__(self, file: MeasureFile, physics: Tables | None = None) -> None:
+    def __init__(self, file: Valence, lattice: Tables, time_boundary: str | None) -> None:
         self._given: Tables = {"fermion": []}
         self._resolved: Tables = {"fermion": []}
-        self._physics = physics or {}
+        self._is_open = time_boundary == OPEN
+        # The default is left out, so that a periodic run keeps the digest that its files hold.
+        if lattice := lattice | ({"time_boundary": OPEN} if self._is_open else {}):
+            self._note("lattice", Keyed(lattice, lattice))
+        self._physics = {f"lattice.{key}": value for key, value in lattice.items()}
         self._of_fermions: Tables = {"the list of fermions": sorted(table.name for table in file.fermion)}
         self._plugins, self._trials = list[Part[Any]](), list[Callable[[GaugeField], None]]()
         self.species = [self._species(*numbered) for numbered in enumerate(file.fermion)]
@@ -120,6 +134,8 @@ class _Builder:
             (part, fermion), (method, solver) = self._made(table, FERMIONS), self._made(table, SOLVERS)
             own = fermion.sampling(**table.values_of(part, sampling_keys(part))) if part else Sampling()
             stout = _stout(table)
+            if part:
+                fermion.check_flavours(table.flavours)
         found = keyed(table, {p: made for p, made in ((part, fermion), (method, solver)) if p})
         smearing = {"stout_rho": stout.rho, "stout_steps": stout.steps} if stout.stages else {}
         self._note("fermion", found._replace(resolved=found.resolved | smearing))
@@ -140,6 +156,7 @@ class _Builder:
             None if table.spectral_range is None else tuple(table.spectral_range),
             own.constraint,
             solver,
+            tuple(own.hasenbusch_twisted),
         )
 
     def _term(
@@ -147,6 +164,9 @@ class _Builder:
     ) -> tuple[Keyed, Tables, Callable[[], Term]]:
         table = table.with_flavours(sum((one.flavours for one in self.species), 0.0))
         part, first = self._made(table, registry)
+
+        if part:
+            first.check_time_boundary(self._is_open)
 
         def maker() -> Term:
             if not part:
@@ -177,7 +197,6 @@ class _Builder:
         return maker
 
     def algorithm(self, file: RunFile) -> None:
-        self._note("lattice", Keyed(file.lattice.model_dump(), file.lattice.model_dump()))
         given, resolved = (file.hmc.model_dump(exclude_unset=only, exclude_none=True) for only in (True, False))
         levels = [level.model_dump(exclude_none=True) for level in file.levels]
         self._note("hmc", Keyed(given, resolved | {"steps": file.steps, "level": levels}))
@@ -191,22 +210,22 @@ class _Builder:
         shown: dict[Part[Any], Any] = {part: None for part in OBSERVABLES if part.is_own or part in parts}
         idle = [one.name for part in OBSERVABLES if part not in shown for one in part.keys]
         self._note("measure", found := keyed(table, shown | ({method: solver} if method else {}), leave_out=idle))
-        fermions = {one.name: one.fermion for one in self.species}
-        for part in parts if not any(isinstance(fermion, Unloaded) for fermion in fermions.values()) else ():
-            _check_observable(part, part.name in table.observables, fermions, found.resolved)
+        for part in parts if not any(isinstance(one.fermion, Unloaded) for one in self.species) else ():
+            _check_observable(part, part.name in table.observables, self.species, found.resolved)
         methods: list[Solver] = [solver or one.solver or CG() for one in self.species]
         return Survey(
             [
-                Valent(name, fermions[name], one.to(table.tolerance))
-                for name, one in zip(fermions, methods, strict=True)
+                Valent(one.name, one.fermion, method.to(table.tolerance), one.flavours)
+                for one, method in zip(self.species, methods, strict=True)
             ],
             [Wanted(part, table.values_of(part)) for part in parts],
+            ORIGIN if table.source is None else tuple(table.source),
         )
 
     def try_plugins(self, links: GaugeField, measures: bool) -> None:
         """A failure of the calculation itself is no fault of form: a cold start may well cause one."""
         theirs = [one for one in self.survey.wanted if measures and not one.part.is_own]
-        trials: list[Callable[[GaugeField], object]] = [Survey(self.survey.fermions, theirs)] if theirs else []
+        trials: list[Callable[[GaugeField], object]] = [replace(self.survey, wanted=theirs)] if theirs else []
         for trial in [*self._trials, *trials]:
             with suppress(RunError):
                 trial(links)
@@ -222,11 +241,12 @@ def with_implied(names: Sequence[str]) -> Iterator[Part[Observable]]:
     return iter(sorted((p for p in OBSERVABLES if p.thing.always or p in wanted), key=lambda p: not p.thing.always))
 
 
-def _check_observable(part: Part[Observable], is_asked: bool, fermions: Mapping[str, Fermion], keys: Tables) -> None:
-    if (needs := part.thing.needs) and is_asked and not any(map(needs.test, fermions.values())):
+def _check_observable(part: Part[Observable], is_asked: bool, species: Sequence[Species], keys: Tables) -> None:
+    needs = part.thing.needs
+    if needs and is_asked and not any(part.thing.applies_to(one.fermion, one.flavours) for one in species):
         raise InputError(f"observables: {part.name} needs {needs.words}. Add one, or remove it.")
     if part.thing.check:
-        part.thing.check(fermions, keys)
+        part.thing.check({one.name: one.fermion for one in species}, keys)
 
 
 def _try_fermion(part: Part[Any], fermion: Fermion, links: GaugeField) -> None:

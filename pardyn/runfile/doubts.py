@@ -64,7 +64,7 @@ def _served() -> dict[str, list[str]]:
     for part in OBSERVABLES:
         for implied in with_implied([part.name]):
             solver = ("tolerance", "solver") if implied.thing.is_of_fermions and implied.thing.solves else ()
-            for key in (*solver, *(one.name for one in implied.keys)):
+            for key in (*solver, *["source"] * implied.thing.uses_source, *(one.name for one in implied.keys)):
                 served[key] += [part.name] * (part.name not in served[key])
     return served
 
@@ -92,7 +92,7 @@ def outside_a_run(settings: Iterable[str]) -> Iterator[Doubt]:
     """The settings that `pardyn measure` has no use for."""
     sampling = (*_SAMPLING, *(one.name for part in FermionTable.possible_parts() for one in sampling_keys(part)))
     for key in settings:
-        if key.startswith(("lattice", "gauge", "term", "hmc", "measure.every")) or key.endswith(sampling):
+        if key.startswith(("lattice.shape", "gauge", "term", "hmc", "measure.every")) or key.endswith(sampling):
             yield Doubt(key, "has no effect on measurements of stored configurations. Leave it out")
 
 

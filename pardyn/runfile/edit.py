@@ -54,13 +54,18 @@ def with_sampling(run: Run, species: Sequence[Species], levels: Sequence[Timesca
     fermions = []
     for old, new in zip(run.species, species, strict=True):
         keys: dict[str, object] = {"spectral_range": new.spectral_range}
-        if levels is not None or (old.hasenbusch, old.pseudofermions) != (new.hasenbusch, new.pseudofermions):
+        if levels is not None or _splitting(old) != _splitting(new):
             chain = {key: values or None for key, values in new.fermion.hasenbusch_keys(new.hasenbusch).items()}
+            chain["hasenbusch_twisted"] = list(new.hasenbusch_twisted) or None
             others = dict.fromkeys(_chain_keys(run, new.name))
             keys |= others | chain | {"pseudofermions": new.pseudofermions}
         fermions.append(keys)
     tables = [LevelTable.of(list(forces), *rest).model_dump(exclude_unset=True) for forces, *rest in levels or ()]  # type: ignore[arg-type]
     return _changed(run, {} if levels is None else {"level": tables, "steps": None}, fermions)
+
+
+def _splitting(species: Species) -> tuple[object, ...]:
+    return species.hasenbusch, species.hasenbusch_twisted, species.pseudofermions
 
 
 def _chain_keys(run: Run, name: str) -> list[str]:

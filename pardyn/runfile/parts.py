@@ -27,6 +27,9 @@ class Unloaded(Fermion):
     def on(self, links: GaugeField, /) -> NoReturn:
         raise not_loaded("fermion", self._name)
 
+    def check_time_boundary(self, is_open: bool) -> None:
+        """It was checked when the run began."""
+
     def with_mass(self, mass: float) -> NoReturn:
         raise not_loaded("fermion", self._name)
 

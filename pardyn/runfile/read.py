@@ -154,6 +154,8 @@ def read_measurements(path: Path | None, settings: Settings) -> Measuring:
     """A user's file, which may hold a whole run. Every rank must call this."""
     source, others = _load(path, settings), RunFile.model_fields.keys() - MeasureFile.model_fields.keys()
     source.tables = {name: table for name, table in source.tables.items() if name not in others}
+    if isinstance(lattice := source.tables.get("lattice"), dict):
+        source.tables["lattice"] = {key: value for key, value in lattice.items() if key != "shape"}
     with source.locating():
         wanted = build_measuring(source.tables)
     source.warn(wanted, [*doubts.about_measurements(wanted), *doubts.outside_a_run(source.settings)])

@@ -15,7 +15,9 @@ from pardyn.gauge.links import GaugeField
 from pardyn.hmc.levels import Force, Level, terms_of
 from pardyn.hmc.r_algorithm import RAlgorithm
 from pardyn.hmc.update import HMC
+from pardyn.lattice.lattice import Lattice
 from pardyn.markov.integrator import Scheme
+from pardyn.measure.pion import check_source
 from pardyn.measure.survey import Survey
 from pardyn.runfile.description import Description
 from pardyn.runfile.typed import word
@@ -44,6 +46,7 @@ class Species:
     spectral_range: tuple[float, ...] | None
     constraint: str | None
     solver: Solver | None
+    hasenbusch_twisted: tuple[float, ...] = ()
 
     def quarks(self, accuracy: Accuracy) -> Quarks:
         return Quarks(
@@ -55,6 +58,7 @@ class Species:
             spectral_range=self.spectral_range and list(self.spectral_range),
             accuracy=replace(accuracy, solver=self.solver),
             constraint=self.constraint,
+            hasenbusch_twisted=self.hasenbusch_twisted,
         )
 
 
@@ -111,11 +115,21 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Measuring:
-    """What `pardyn measure` needs of a run file."""
+    """What `pardyn measure` needs of a run file. Without a `time_boundary`, each configuration has its own."""
 
     description: Description
     species: Sequence[Species]
     survey: Survey
+    time_boundary: str | None
+
+    def check(self, shape: Sequence[int], is_open: bool, measures: bool = True) -> None:
+        """Refuse what has no meaning on such a lattice."""
+        for number, one in enumerate(self.species):
+            with in_table(f"fermion[{number}]"):
+                one.fermion.check_time_boundary(is_open)
+        if measures and self.survey.uses_source:
+            with in_table("measure"):
+                check_source(self.survey.source, shape, is_open)
 
 
 @dataclass(frozen=True)
@@ -125,11 +139,15 @@ class Run(Measuring):
     `try_plugins(links)` refuses a plug-in whose results have the wrong form.
     """
 
+    time_boundary: str
     shape: tuple[int, ...]
     local_terms: Callable[[], list[Term]]
     algorithm: Algorithm
     schedule: Schedule
     try_plugins: Callable[[GaugeField], None]
+
+    def lattice(self, ranks: Sequence[int] | None, threads: int | None) -> Lattice:
+        return Lattice(self.shape, ranks, threads, time_boundary=self.time_boundary)
 
     def quarks(self, **accuracy: Any) -> list[Quarks]:
         """New ones. The keywords replace those of the run's `Accuracy`."""

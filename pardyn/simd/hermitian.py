@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from itertools import combinations
 
-from pardyn.simd.algebra import Complex, Linear, dot
+from pardyn.simd.algebra import Complex, Linear, dot, real_dot
 from pardyn.simd.values import Real
 
 _ORDER = 6
@@ -33,6 +33,33 @@ class Hermitian(Linear[Real]):
             return vector[i].fma(self[i], dot((self.entry(i, j) for j in others), (vector[j] for j in others)))
 
         return [row(i) for i in range(_ORDER)]
+
+    @staticmethod
+    def products(left: Sequence["Hermitian"], right: Sequence["Hermitian"]) -> "Hermitian":
+        """Σ left · right, where that sum is Hermitian."""
+
+        def entry(i: int, j: int) -> Complex:
+            others = [(a, b, k) for a, b in zip(left, right, strict=True) for k in range(_ORDER) if k not in (i, j)]
+            total = dot((a.entry(i, k) for a, _, k in others), (b.entry(k, j) for _, b, k in others))
+            for a, b in zip(left, right, strict=True):  # with the diagonals, which are real
+                total = b.entry(i, j).fma(a[i], total if i == j else a.entry(i, j).fma(b[j], total))
+            return total
+
+        return Hermitian.of(entry)
+
+    def plus(self, number: Real) -> "Hermitian":
+        """With that multiple of 1 added."""
+        return Hermitian([*(real + number for real in self.parts[:_ORDER]), *self.parts[_ORDER:]])
+
+    def trace(self) -> Real:
+        return sum(self.parts[1:_ORDER], self[0])
+
+    def trace_with(self, other: "Hermitian") -> Real:
+        """tr self · other."""
+        diagonal, above = (
+            real_dot(self.parts[part], other.parts[part]) for part in (slice(_ORDER), slice(_ORDER, None))
+        )
+        return above.fma(2.0, diagonal)
 
     def inverse(self) -> tuple["Hermitian", Real]:
         """The inverse and the determinant, by Gauss–Jordan sweeps that keep the matrix Hermitian and end at −A⁻¹."""

@@ -11,7 +11,6 @@ from pardyn.ensemble.start import start_of
 from pardyn.gauge.links import GaugeField
 from pardyn.io.read import read_file, read_links
 from pardyn.io.storage import AnyPath
-from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.world import world
 from pardyn.runfile.edit import settled, with_keys_of, with_seed
 from pardyn.runfile.run import Run
@@ -40,7 +39,7 @@ def equilibrium(run: Run, origin: Origin, say: Say) -> tuple[Run, GaugeField]:
     if not run.algorithm.is_exact:
         raise InputError('hmc.algorithm: the R algorithm conserves no energy to go by. Use algorithm = "hmc".')
     require_count("thermalisation", origin.thermalisation or 0, 0)
-    run, lattice = with_seed(run, run.algorithm.seed ^ _OTHER_SEED), Lattice(run.shape, origin.ranks, origin.threads)
+    run, lattice = with_seed(run, run.algorithm.seed ^ _OTHER_SEED), run.lattice(origin.ranks, origin.threads)
     check_fits(run, lattice.grid, lattice.threads)
     if (source := origin.source) and lattice.world.on_root(Path(source).is_dir):
         checkpoint = lattice.world.on_root(lambda: _checkpoint(Folder(Path(source)), run))

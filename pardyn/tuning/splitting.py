@@ -38,9 +38,10 @@ class Splitting:
     hasenbusch: tuple[float, ...] = ()
     pseudofermions: int = 1
     selectors: tuple[str, ...] = ()
+    twists: tuple[float, ...] = ()
 
     def applied_to(self, species: Species) -> Species:
-        return as_written(species, self.hasenbusch, self.pseudofermions)
+        return replace(as_written(species, self.hasenbusch, self.pseudofermions), hasenbusch_twisted=self.twists)
 
     def groups(self, species: Species, accuracy: Accuracy) -> dict[str, Selection]:
         quarks = self.applied_to(species).quarks(accuracy)
@@ -115,6 +116,7 @@ class Splitter:
         chain = climb(first, longer)
         for factor in (_NUDGE, 1 / _NUDGE):
             gaps = [mass - self._fermion.mass for mass in chain.hasenbusch]
+            gaps += [twist - self._fermion.even_twist for twist in chain.twists]
             chain = climb(chain, (self._chain(gap * factor**k for gap in gaps) for k in range(1, 5)), _NOTICEABLE)
         rooted = with_roots(Splitting())
         best = climb(rooted, [with_roots(chain) if rooted.pseudofermions > 1 else chain])
@@ -122,7 +124,11 @@ class Splitter:
         return climb(start, [best])
 
     def _chain(self, gaps: Iterable[float]) -> Splitting:
-        return Splitting(tuple(round(self._fermion.mass + float(f"{gap:.2g}"), 7) for gap in gaps))
+        """Of twisted masses, for a fermion that has any: such a ratio has the cheaper force."""
+        is_twisted = self._fermion.even_twist or self._species.hasenbusch_twisted
+        start = self._fermion.even_twist if is_twisted else self._fermion.mass
+        values = tuple(round(start + float(f"{gap:.2g}"), 7) for gap in gaps)
+        return Splitting(twists=values) if is_twisted else Splitting(values)
 
     def _chains(self) -> Iterator[Splitting]:
         """Masses in geometric steps, from the one that the condition number stands for up to the cutoff."""

@@ -76,7 +76,8 @@ class Tuner:
         self.partition: Partition = tuple(tuple(level.groups()) for level in hmc.levels)
         self.integrator, names = hmc.integrator, [name for level in self.partition for name in level]
         self._given = [
-            Splitting(one.hasenbusch, one.pseudofermions, _pole_groups(one.name, names)) for one in run.species
+            Splitting(one.hasenbusch, one.pseudofermions, _pole_groups(one.name, names), one.hasenbusch_twisted)
+            for one in run.species
         ]
         self._given_accuracy = replace(run.algorithm.accuracy, chronological=0)
         loosest = self._loosest(keep_poles=any(splitting.selectors for splitting in self._given))

@@ -60,6 +60,6 @@ def tuned_text(run: Run, target: Path, before: Prediction, after: Prediction) ->
     heading = ["Written by `pardyn tune`: the physics is unchanged. Predicted, with costs in Wilson operators:"]
     for when, found in (("before", before), ("after", after)):
         heading.append(f"  {when:7} acceptance {found['acceptance']:4.0%}, cost {found['cost']:.0f} a trajectory")
-    comments = {key: _CHAIN for one in run.species for key in one.fermion.hasenbusch_keys(())}
+    comments = {key: _CHAIN for one in run.species for key in (*one.fermion.hasenbusch_keys(()), "hasenbusch_twisted")}
     comments |= {key: "tuned: for an exact accept/reject" for key in ACTION_KEYS if after.get(key) != before.get(key)}
     return run_file_text(run, heading, _COMMENTS | comments)

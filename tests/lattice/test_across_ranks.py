@@ -80,7 +80,7 @@ def wilson_flow(links):
 def meson_contractions(links):
     results = []
     for spins in (4, 1):
-        contractions = Mesons(links.lattice)
+        contractions = Mesons(links.lattice, (1, 0, 1, 1))
         for column in range(spins):
             contractions.add(Noise(1, column).gaussian(links.lattice.space(ColourVector, spins)))
         results.append(contractions.by_time())

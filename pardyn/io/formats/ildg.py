@@ -86,7 +86,7 @@ class Ildg(Format):
 
     def frame(self, contents: Contents) -> Frame:
         """The records of QIO, in its order, which is what other readers expect."""
-        shape, encoding, traces, notes, checksums = contents
+        shape, encoding, traces, notes, checksums, _ = contents
         letter, size = "D" if encoding.bits == 64 else "F", encoding.size(shape)
         dims = "".join(f"{extent} " for extent in shape)
         own = {f"pardyn{name.title()}": value for name, value in notes.own().items()}

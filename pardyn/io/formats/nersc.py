@@ -91,14 +91,15 @@ class Nersc(Format):
 
     def frame(self, contents: Contents) -> Frame:
         """Other readers need a small x in 3x3, exactly one blank after each =, and a sequence number."""
-        shape, encoding, traces, notes, checksums = contents
+        shape, encoding, traces, notes, checksums, time_boundary = contents
         header = {
             "HDR_VERSION": "1.0",
             "DATATYPE": "4D_SU3_GAUGE" + "_3x3" * (encoding.rows == 3),
             "STORAGE_FORMAT": "1.0",
             **{f"DIMENSION_{axis}": extent for axis, extent in enumerate(shape, 1)},
             **{trace.upper(): f"{value:.12f}" for trace, value in traces.items()},
-            **{f"BOUNDARY_{axis}": "PERIODIC" for axis in range(1, 5)},
+            **{f"BOUNDARY_{axis}": "PERIODIC" for axis in range(1, 4)},
+            "BOUNDARY_4": time_boundary.upper(),
             "CHECKSUM": checksums["links"],
             "ENSEMBLE_ID": "pardyn",
             "ENSEMBLE_LABEL": "pardyn",

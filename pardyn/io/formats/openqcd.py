@@ -2,13 +2,11 @@
 
 import struct
 from functools import partial
-from math import isclose
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from pardyn._errors import InputError
 from pardyn.gauge.links import GaugeField
 from pardyn.io.checksum import NoChecksum
 from pardyn.io.draft import Draft
@@ -38,7 +36,7 @@ class OpenQcd(Format):
         "It is damaged, or has the order of another code with the same header, such as DDalphaAMG. "
         "Have the code that made it write another format."
     )
-    has_magic_number = False
+    has_magic_number, time_link = False, 0
 
     def recognises(self, start: bytes) -> bool:
         """There is no magic number, only plausible values."""
@@ -71,11 +69,6 @@ class OpenQcd(Format):
 
         checksum = self._slab(file.path, odd.space).read(take)
         _shift(even, arriving.around(_AHEAD))
-        lattice = links.lattice
-        if isclose(links.norm2(), lattice.volume * (12 - 3 / lattice.shape[3]), rel_tol=1e-12):
-            raise InputError(
-                f"{file.path}: has no links across the boundary in time, which is open. Give a periodic configuration."
-            )
         return checksum
 
     def write(self, draft: Draft, offset: int, encoding: Encoding, links: GaugeField) -> str:

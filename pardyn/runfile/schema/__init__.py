@@ -6,12 +6,20 @@ from typing import Annotated, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from pardyn.runfile.schema.hmc import HmcTable, LevelTable
-from pardyn.runfile.schema.physics import GAUGE, FermionTable, GaugeTable, LatticeTable, MeasureTable, TermTable
+from pardyn.runfile.schema.physics import (
+    GAUGE,
+    BoundaryTable,
+    FermionTable,
+    GaugeTable,
+    LatticeTable,
+    MeasureTable,
+    TermTable,
+)
 from pardyn.runfile.schema.table import KeyProblem, Table
 
 
-class MeasureFile(Table):
-    """The part of a run file that `pardyn measure` reads."""
+class Valence(Table):
+    """The fermions, and what is measured of them."""
 
     fermion: list[Annotated[FermionTable, PlainValidator(FermionTable.of)]] = []
     measure: Annotated[MeasureTable, PlainValidator(MeasureTable.of)] = Field(default={}, validate_default=True)
@@ -31,7 +39,13 @@ class MeasureFile(Table):
         return self
 
 
-class RunFile(MeasureFile):
+class MeasureFile(Valence):
+    """The part of a run file that `pardyn measure` reads."""
+
+    lattice: BoundaryTable | None = None
+
+
+class RunFile(Valence):
     lattice: LatticeTable
     gauge: Annotated[GaugeTable, PlainValidator(GaugeTable.of)]
     term: list[Annotated[TermTable, PlainValidator(TermTable.of)]] = []

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -16,7 +16,7 @@ from pardyn.parts.keys import REQUIRED, Parameter, parameters
 from pardyn.parts.registry import Part
 from pardyn.runfile import typed
 from pardyn.runfile.schema.declared import Declaring, Finder
-from pardyn.runfile.schema.table import Count, KeyProblem, Table, Tolerance, Whole
+from pardyn.runfile.schema.table import Choice, Count, KeyProblem, Table, Tolerance, Whole
 from pardyn.runfile.schema.values import as_meant
 from pardyn.solvers.solver import SOLVERS, Solver
 
@@ -48,9 +48,20 @@ def _solvers(values: dict[str, Any], find: Finder, table: str) -> list[Part[Any]
     return []
 
 
+TimeBoundary = Choice[Literal["periodic", "open"]]
+
+
+class BoundaryTable(Table):
+    """What `pardyn measure` reads of [lattice]."""
+
+    time_boundary: TimeBoundary = "periodic"
+
+
 class LatticeTable(Table):
     shape: Annotated[list[Whole], AfterValidator(_shape)]
     """the extents x, y, z, t; all even. Also as `16x16x16x32` or `16^3x32`"""
+    time_boundary: TimeBoundary = "periodic"
+    """see [Open boundaries](open-boundaries.md)"""
 
 
 class _Action(Declaring):
@@ -147,6 +158,8 @@ class MeasureTable(Declaring):
     """relative residual of the solves"""
     solver: str | None = None
     """their method. Default: that of each fermion"""
+    source: list[Whole] | None = None
+    """`[x, y, z, t]` of the point source. Default: the origin"""
 
     @classmethod
     def possible_parts(cls) -> list[Part[Any]]:
