@@ -114,7 +114,9 @@ class Analysis:
         if measured and measured.weights is not None:
             first["plaquette"] = measured
         if "plaquette" in self.histories:  # which a run has for every trajectory
-            first["plaquette_unweighted" if first else "plaquette"] = self.after_cut(self.histories["plaquette"])
+            first["plaquette_unweighted" if self.weights.applied else "plaquette"] = self.after_cut(
+                self.histories["plaquette"]
+            )
         first["exp_minus_delta_h"] = delta_h.having(np.exp(np.minimum(-delta_h.values, _LARGEST_EXPONENT)))
         claimed = {*RESERVED, *(name for part in own for name in (recorded_name(part.name), *part.thing.gives))}
         for column in (column for column in self.pool.measurements if column.partition(".")[0] not in claimed):

@@ -60,8 +60,8 @@ def flow(links: GaugeField, time: float = TIME, *, step: float = STEP, interval:
     margin = links.lattice.shape[3] // 4
     middle = [fmean(energies[margin:-margin]) for energies, _ in slices]
     t0, w0 = (None if np.isnan(scale) else scale for scale in scales(t, middle or energy_clover))
-    by_time = [middle, *np.transpose(slices, (1, 2, 0)).tolist()] if slices else []
-    return Flow(t, plaquettes, energy_plaquette, energy_clover, charge, t0, w0, *by_time)
+    energies, charges = np.transpose(slices, (1, 2, 0)).tolist() if slices else (None, None)
+    return Flow(t, plaquettes, energy_plaquette, energy_clover, charge, t0, w0, middle or None, energies, charges)
 
 
 def _parts(whole: float, longest: float) -> int:

@@ -29,7 +29,7 @@ from pardyn.solvers.solver import PositiveOperator
 SIGN = "sign"
 _ACCURACY, _STEP = 0.02, 0.85  # of Lanczos; and a step, as a share of the gap
 _MODE_TOLERANCE, _SOLVE_TOLERANCE = 1e-8, 1e-6
-_FEWEST_MODES, _MOST_MODES, _MOST_STEPS = 4, 64, 1000
+_MODES, _MOST_STEPS = (4, 8, 16, 32), 1000
 _NARROW, _SINGULAR = 3e-3, 1e-6  # gaps, over the norm of Q
 
 
@@ -92,14 +92,15 @@ def _last_shift(m: FactoredOperator, norm: float) -> float:
 
 def _across(m: FactoredOperator, s: float, norm: float) -> tuple[float, int]:
     """A step from s that may pass crossings, and the factor that it gives the sign."""
-    q, count = _Shifted(m, s, norm), _FEWEST_MODES
-    while (gap := q.gap(modes := q.modes(count))) < _NARROW * q.norm and count < _MOST_MODES:
-        count *= 2
-    if abs(modes[0].value) > _SINGULAR * q.norm:
-        for step in (_STEP * gap, _STEP**3 * gap):
-            with suppress(RunError):  # if the step ends all but on a crossing
-                before = prod(int(copysign(1, mode.value)) for mode in modes)
-                return step, before * _Shifted(m, s + step, norm).sign_on(modes)
+    q = _Shifted(m, s, norm)
+    for count in _MODES:
+        if abs((modes := q.modes(count))[0].value) < _SINGULAR * q.norm:
+            break
+        if (gap := q.gap(modes)) > _NARROW * q.norm or count == _MODES[-1]:
+            before = prod(int(copysign(1, mode.value)) for mode in modes)
+            for step in (_STEP * gap, _STEP**3 * gap):
+                with suppress(RunError):  # if the step ends all but on a crossing
+                    return step, before * _Shifted(m, s + step, norm).sign_on(modes)
     raise RunError(
         "the Dirac operator is singular on this gauge field, or too nearly so for its determinant to have a sign. "
         "Use a heavier mass; on a smooth field, make the fermions antiperiodic in time."
