@@ -65,6 +65,8 @@ class Registry(Generic[T]):
         self.ALL.append(self)  # type: ignore[arg-type]
 
     def _find_own(self) -> None:
+        if self._package:
+            import_module(self._package)  # which may itself list the parts, and must then find them all
         package, self._package = self._package, ""
         for module in pkgutil.iter_modules(import_module(package).__path__) if package else ():
             import_module(f"{package}.{module.name}")

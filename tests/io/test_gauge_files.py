@@ -10,7 +10,7 @@ import pytest
 import pardyn
 from pardyn import InputError, read_links, write_links
 from tests.foreign import scidac_sums, write_lime, write_milc, write_nersc, write_openqcd
-from tests.launch import cli, pardyn_process, refused
+from tests.launch import cli, pardyn_process, python, refused
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has no checksum")
 
@@ -102,10 +102,10 @@ def test_files_that_are_refused(tmp_path, formula_array, write, cause):
     assert refused(cli("info", write(tmp_path / "my links", formula_array)), "my links", cause)
 
 
-def test_open_boundaries_and_a_single_bad_link_are_refused(tmp_path, formula_array):
+def test_open_boundaries_are_found_and_a_single_bad_link_is_refused(tmp_path, formula_array):
     opened, bent = formula_array.copy(), formula_array.copy()
     opened[-1, :, :, :, 3], bent[1, 2, 3, 4, 0, 2, 2] = 0, bent[1, 2, 3, 4, 0, 2, 2] + 1e-3
-    assert refused(cli("info", write_openqcd(tmp_path / "links", opened)), "open")
+    assert cli("info", write_openqcd(tmp_path / "links", opened), "--json").json()[0]["time_boundary"] == "open"
     assert refused(cli("info", write_lime(tmp_path / "links", bent)), "not unitary")
 
 
@@ -222,3 +222,8 @@ def test_hdf5_that_a_user_has_added_to_still_opens(tmp_path, formula_links):
     with h5py.File(tmp_path / "links.h5", "r+") as file:
         file.attrs.modify("trajectory", 7)
     assert cli("info", tmp_path / "links.h5", "--json").json()[0]["trajectory"] == 7
+
+
+def test_the_formats_are_known_whichever_module_asks_first():
+    script = "from pardyn.io.format import DECLARED; DECLARED.find('x'); import pardyn.io.read as r; print(*r.FORMATS)"
+    assert {"hdf5", "openqcd"} <= set(python("-c", script).out.split())
