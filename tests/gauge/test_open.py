@@ -42,6 +42,19 @@ def test_the_plaquette_of_a_separate_code(links):
     assert pardyn.plaquette(links) == pytest.approx(0.5764987698035606, rel=1e-13)
 
 
+def test_the_action_a_propagator_and_the_flow_of_openqcd():
+    """Version 2.4.2 read these links from pardyn's file. Its axes have the other orientation, and so has its charge."""
+    shape, source = (4, 4, 4, 8), (0, 0, 0, 2)
+    links = GaugeField.from_array(pardyn.Lattice(shape, time_boundary="open"), reference.formula_field(shape))
+    assert GaugeAction(3.8, "symanzik", cg=1.1).value(links) == pytest.approx(6435.140344166986, rel=1e-13)
+    fermion = pardyn.Wilson(kappa=0.137, csw=1.955242, cf=1.1, clover="exponential")
+    pion = [1.457105401527923, 0.2516518600013975, 0.2073148487305497, 0.2110130258221129, 0.1589543720746306]
+    assert pardyn.pion(links, fermion, source=source) == pytest.approx([*pion, 0, 0, 0.2098559245771888], rel=1e-10)
+    flowed = pardyn.flow(links, 0.2, interval=0.2)
+    found = [flowed.plaquette[-1], 64 * flowed.energy_by_time[1][-1], -flowed.charge_by_time[6][-1]]
+    assert found == pytest.approx([0.9619184619618455, 19.85137674540554, 5.320034008345673e-04], rel=1e-11)
+
+
 def test_action_and_means_against_numpy(links, formula_array):
     plaquettes, rectangles = (sum((w * (1 - t)).sum() for t, w in loops(formula_array, n, 1.3)) for n in (1, 2))
     expected = 2.5 * ((1 + 8 * 0.331) * plaquettes - 0.331 * rectangles)
