@@ -5,6 +5,7 @@ elsewhere d = 1. On such a boundary itself T = 1, and no quark hops there.
 """
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from operator import add
@@ -14,7 +15,7 @@ from pardyn.dirac.spin import gamma_product
 from pardyn.gauge.boundary import by_time, interior
 from pardyn.gauge.field_strength import PLANES, add_field_strength_derivative, field_strength
 from pardyn.gauge.links import GaugeField
-from pardyn.gauge.standing import shared
+from pardyn.gauge.standing import gathered, shared
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.site import Site
@@ -27,11 +28,14 @@ from pardyn.simd.values import Int, Real
 
 @dataclass(frozen=True)
 class SiteTerm:
-    """`coefficient` is κ c_sw, and `edge` the d next to an open boundary."""
+    """`coefficient` is κ c_sw, and `edge` the d next to an open boundary. One that `gathers` takes the derivatives
+    of all forces on a level together, which rounds otherwise than taking each in turn. On an open lattice all do.
+    """
 
     coefficient: float
     is_exponential: bool = False
     edge: float = 1.0
+    gathers: bool = True
 
     def on(self, links: GaugeField) -> "Clover | None":
         """T on the links as they are now, unless it is 1."""
@@ -42,7 +46,7 @@ class Clover:
     def __init__(self, term: SiteTerm, links: GaugeField) -> None:
         self.term, self._links, lattice = term, shared(links, Clover, links.copy), links.lattice
         self._diagonal = by_time(lattice, [1], [[1], [term.edge]] * lattice.is_open)
-        self.space = lattice.space(Hermitian, 2)
+        self.space, self._gathers = lattice.space(Hermitian, 2), term.gathers or lattice.is_open
 
     @cached_property
     def _order(self) -> int:
@@ -63,14 +67,17 @@ class Clover:
         _exponentiate(blocks := Field(self.space), self._exponent, self._diagonal, order=self._order)
         return blocks
 
-    def add_derivative(self, force: Field, y: Field) -> None:
-        """force += the derivative of Σ_x tr TY. A sum of forms is one such `y`, so the costly leaves are taken once."""
-        lattice = self._links.lattice
+    def derivative(self, force: Field) -> AbstractContextManager[Field]:
+        """A field Y to add to. The `force` gains the derivative of Σ_x tr TY, whose costly leaves are taken once."""
+        return gathered(force, self if self._gathers else None, self.space, partial(self._add_derivative, force))
+
+    def _add_derivative(self, force: Field, y: Field) -> None:
+        lattice, key = self._links.lattice, self._links if self._gathers else None
         if self.term.is_exponential:
             _through_exponential(y, self._exponent, self._diagonal, order=self._order)
-        weights = Field(lattice.space(ColourMatrix, len(PLANES)))
-        _spin_trace(weights, y, -self.term.coefficient, *interior(lattice))
-        add_field_strength_derivative(force, self._links, weights)
+        leaves = partial(add_field_strength_derivative, force, self._links)
+        with gathered(force, key, lattice.space(ColourMatrix, len(PLANES)), leaves) as weights:
+            _spin_trace(weights, y, -self.term.coefficient, *interior(lattice))
 
 
 def add_form(y: Field, form: Form) -> None:
@@ -133,7 +140,7 @@ def _add_outer(blocks: Site[Hermitian], left: Site[ColourVector], right: Site[Co
 
 @kernel
 def _spin_trace(weights: Site[ColourMatrix], blocks: Site[Hermitian], factor: Real, *inside: Site[Real]) -> None:
-    """Λ_μν = factor · tr_spin γ_μ γ_ν Y."""
+    """Λ_μν += factor · tr_spin γ_μ γ_ν Y."""
     totals, factor = [ColourMatrix.zero(weights.vector)] * len(PLANES), factor * inside[0][0] if inside else factor
     for chirality, block in enumerate(blocks):
         for plane, row, column, value in _entries(chirality):
@@ -141,4 +148,4 @@ def _spin_trace(weights: Site[ColourMatrix], blocks: Site[Hermitian], factor: Re
                 ColourVector(block.entry(3 * column + a, 3 * row + b).times_unit(value) for b in range(3))
                 for a in range(3)
             )
-    weights.assign(total * factor for total in totals)
+    weights.assign(total.fma(factor, weight) for total, weight in zip(totals, weights, strict=True))

@@ -59,12 +59,11 @@ class _Blocks:
 
     def add_log_derivative(self, force: Field, weight: float) -> None:
         """δ ln det T = tr T⁻¹δT, and δ ½ ln det R⁻¹ = tr RTδT, on the odd sites."""
-        y = Field.zero(self.clover.space)
-        if self.r is self.t:
-            y.on(Parity.ODD).assign(self._odd, weight)
-        else:
-            _product(y.on(Parity.ODD), self.r.whole, self._odd, weight)
-        self.clover.add_derivative(force, y)
+        with self.clover.derivative(force) as y:
+            if self.r is self.t:
+                y.on(Parity.ODD).add(self._odd, weight)
+            else:
+                _add_product(y.on(Parity.ODD), self.r.whole, self._odd, weight)
 
 
 def _blocks(term: SiteTerm, shift: float | None, links: GaugeField) -> _Blocks | None:
@@ -148,9 +147,9 @@ def _square(out: Site[Hermitian], blocks: Site[Hermitian], shift: Real) -> None:
 
 
 @kernel
-def _product(out: Site[Hermitian], left: Site[Hermitian], right: Site[Hermitian], factor: Real) -> None:
+def _add_product(out: Site[Hermitian], left: Site[Hermitian], right: Site[Hermitian], factor: Real) -> None:
     for chirality in loop(2):
-        out[chirality] = Hermitian.products([left[chirality]], [right[chirality]]) * factor
+        out[chirality] = Hermitian.products([left[chirality]], [right[chirality]]).fma(factor, out[chirality])
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The Wilson operator D = (B − κH)/2κ, reduced to the even sites."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 
 from pardyn.dirac.clover import add_form
 from pardyn.dirac.diagonal import Diagonal
@@ -41,15 +42,13 @@ class WilsonOperator(FactoredOperator):
 
     def add_derivative(self, force: Field, forms: Iterable[Form]) -> None:
         """With L′ = B†⁻¹H†L and R′ = B⁻¹HR:  L†δM R = L†δT R + κ² (L′†δT R′ − L†δH R′ − L′†δH R)."""
-        y = Field.zero(clover.space) if (clover := self._b.clover) else None
-        for left, right, weight in forms:
-            odd = Form(self._to_odd(left, dagger=True), self._to_odd(right), weight * self.kappa**2)
-            self.hopping.add_derivative(force, (left, odd.left), (right, odd.right), -odd.weight)
-            if y:
-                add_form(y, Form(left, right, weight))
-                add_form(y, odd)
-        if clover and y:
-            clover.add_derivative(force, y)
+        with self._b.clover.derivative(force) if self._b.clover else nullcontext() as y:
+            for left, right, weight in forms:
+                odd = Form(self._to_odd(left, dagger=True), self._to_odd(right), weight * self.kappa**2)
+                self.hopping.add_derivative(force, (left, odd.left), (right, odd.right), -odd.weight)
+                if y:
+                    add_form(y, Form(left, right, weight))
+                    add_form(y, odd)
 
     def propagate(self, source: Field, solver: Solver, checked: bool = True) -> Field:
         """Dψ = χ has ψ/2κ = (e, o), with e = M⁻¹(χ_e + κHB⁻¹χ_o) and o = B⁻¹(χ_o + κHe)."""

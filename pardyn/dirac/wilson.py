@@ -139,7 +139,9 @@ class Wilson(Fermion):
 
     @property
     def _site_term(self) -> SiteTerm:
-        return SiteTerm(self.kappa * self.csw, self.clover == "exponential", 1 + 2 * self.kappa * (self.cf - 1))
+        """Plain clover fermions gather nothing, so that their runs go on with the chains that they began."""
+        edge = 1 + 2 * self.kappa * (self.cf - 1)
+        return SiteTerm(self.kappa * self.csw, self.clover == "exponential", edge, gathers=bool(self._options()))
 
     def _scaled(self, twist: Twist) -> Twist:
         return Twist(*(2 * self.kappa * value for value in twist))

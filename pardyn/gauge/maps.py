@@ -85,7 +85,7 @@ class LinkMap:
             yield force
             return
         with standing(links, force) as present:
-            yield present.deferred(force, partial(_PullBack, force, links, present)).on(stages)
+            yield present.deferred(force, _PullBack, partial(_PullBack, force, links, present)).on(stages)
 
     def unguarded(self) -> "LinkMap":
         """With its exact derivative, if the one that molecular dynamics uses is another."""

@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pardyn.lattice.field import Field
+from pardyn.lattice.lattice import Space
 
 T = TypeVar("T")
 C = TypeVar("C", bound=Callable[[], None])
@@ -19,16 +21,16 @@ class Standing:
     def __init__(self, links: Field, events: Counter[str] | None) -> None:
         self.links, self.is_guarded, self._events = links, events is not None, events
         self._made, self._noted = dict[tuple[int, Hashable], Any](), set[Hashable]()
-        self._waiting: dict[int, Any] = {}  # by the force that it is for
+        self._waiting: dict[int, dict[Hashable, Any]] = {}  # by the force that it is for
 
     def holds(self, field: Field) -> bool:
         return field is self.links or any(field is made for made in self._made.values())
 
-    def deferred(self, force: Field, make: Callable[[], C]) -> C:
-        """The function that is called when this `force` is complete."""
-        if self._waiting[id(force)] is None:
-            self._waiting[id(force)] = make()
-        finish: C = self._waiting[id(force)]
+    def deferred(self, force: Field, key: Hashable, make: Callable[[], C]) -> C:
+        """The function with this `key`. Those are called in turn when the `force` is complete, and may defer others."""
+        if key not in (waiting := self._waiting[id(force)]):
+            waiting[key] = make()
+        finish: C = waiting[key]
         return finish
 
     def note(self, key: Hashable, count: Callable[[], Mapping[str, int]]) -> None:
@@ -45,16 +47,36 @@ def standing(links: Field, force: Field | None = None, events: Counter[str] | No
     present = outer if outer and outer.links is links else Standing(links, events)
     owns = force is not None and id(force) not in present._waiting
     if owns:
-        present._waiting[id(force)] = None
+        present._waiting[id(force)] = {}
     token = _present.set(present)
     try:
         yield present
-        if owns and (finish := present._waiting[id(force)]):
-            finish()
+        while owns and (waiting := present._waiting[id(force)]):
+            waiting.pop(next(iter(waiting)))()
     finally:
         _present.reset(token)
         if owns:
             del present._waiting[id(force)]
+
+
+@dataclass(frozen=True)
+class _Total:
+    field: Field
+    finish: Callable[[Field], None]
+
+    def __call__(self) -> None:
+        self.finish(self.field)
+
+
+@contextmanager
+def gathered(force: Field, key: Hashable | None, space: Space, finish: Callable[[Field], None]) -> Iterator[Field]:
+    """A field to add to, from which `finish` adds to the `force`: once for all with this `key`, if the force waits."""
+    present = _present.get()
+    if key is not None and present and id(force) in present._waiting:
+        yield present.deferred(force, key, lambda: _Total(Field.zero(space), finish)).field
+    else:
+        yield (total := Field.zero(space))
+        finish(total)
 
 
 def is_force_waiting() -> bool:

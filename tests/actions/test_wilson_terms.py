@@ -9,6 +9,7 @@ import pardyn
 from pardyn import Accuracy, GaugeAction, Quarks, Smeared, Wilson, operators, sources
 from pardyn.actions.pseudofermion import Determinant, Ratio
 from pardyn.gauge.links import algebra_space
+from pardyn.gauge.standing import standing
 from pardyn.lattice.field import Field
 from pardyn.lattice.noise import Noise
 from pardyn.smearing import Stout
@@ -190,3 +191,21 @@ def test_a_chain_of_masses_goes_on_in_twisted_masses():
     assert [first.heavier.mass, first.heavier.even_twist, second.heavier.mass, second.heavier.even_twist] == [
         0.1, 0.1, 0.1, 0.5
     ]  # fmt: skip
+
+
+@pytest.mark.parametrize("case", ["regulated on all sites", "open exponential doublet", STOUT])
+def test_forces_that_share_their_derivatives_add_up(case):
+    links, other = links_of(case), Quarks(Wilson(mass=0.1, csw=1.0, clover="exponential"), "other", accuracy=TIGHT)
+    terms, force = [*quarks_of(case).terms, *other.terms], Field.zero(algebra_space(links.lattice))
+    for term in terms:
+        term.refresh(links, NOISE)
+        term.add_force(force, links, 1.0)
+    size, alone = force.norm2(), links.lattice.work_of(lambda: [term.add_force(force, links, 1.0) for term in terms])
+
+    def together():
+        with standing(links, force):
+            for term in terms:
+                term.add_force(force, links, -2.0)
+
+    assert links.lattice.work_of(together) < alone
+    assert force.norm2() < 1e-24 * size
