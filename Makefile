@@ -49,6 +49,8 @@ bench: install
 	$(BIN)/python bench/smearing.py 8
 	$(BIN)/python bench/smearing.py 16
 	$(BIN)/python bench/hisq.py
+	$(BIN)/python bench/wilson.py twisted
+	$(BIN)/python bench/wilson.py open
 	$(BIN)/python bench/own_fermion.py
 	$(BIN)/python bench/representations.py
 	$(BIN)/python bench/reversibility.py

@@ -26,7 +26,7 @@ def seconds(task):
 
 
 def rough_links(run):
-    links = pardyn.GaugeField.cold(pardyn.Lattice(run.shape, threads=1))
+    links = pardyn.GaugeField.cold(run.lattice(None, 1))
     hmc = pardyn.HMC([pardyn.Level(run.local_terms(), "omelyan4", 6)])
     for trajectory in range(6):
         hmc.update(links, trajectory, warm_up=True)

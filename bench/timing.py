@@ -59,12 +59,15 @@ def rough_links(lattice):
     return links
 
 
-def thermalised(hmc, file=None):
-    """Links on 8⁴ with one thread: those of the `file`, or else those after sixty trajectories."""
-    lattice = pardyn.Lattice((8, 8, 8, 8), threads=1)
+def thermalised(hmc, file=None, lattice=None, rough=False):
+    """Links, by default on 8⁴ with one thread: those of the `file`, or else those after sixty trajectories.
+
+    Light Wilson quarks need a `rough` start, as their operator is all but singular on smooth links.
+    """
+    lattice = lattice or pardyn.Lattice((8, 8, 8, 8), threads=1)
     if file:
         return pardyn.read_links(file, lattice)
-    links = pardyn.GaugeField.cold(lattice)
+    links = pardyn.GaugeField.hot(lattice, 1) if rough else pardyn.GaugeField.cold(lattice)
     for trajectory in range(1000, 1060):
         hmc.update(links, trajectory, warm_up=True)
     return links
