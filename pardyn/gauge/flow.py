@@ -19,7 +19,7 @@ def flow_step(links: GaugeField, step: float) -> None:
 
     W₁ = exp(¼Z₀) W₀,   W₂ = exp(8/9 Z₁ − 17/36 Z₀) W₁,   V′ = exp(¾Z₂ − 8/9 Z₁ + 17/36 Z₀) W₂
 
-    Links within an open boundary move twice as fast as its action says (Lüscher and Schaefer, arXiv:1206.2809).
+    Links within an open boundary move twice as fast as its action says, or there would be errors of order a.
     """
     generator = Field.zero(algebra_space(links.lattice))
     for carried, new in ((0.0, 1 / 4), (-17 / 9, 8 / 9), (-1.0, 3 / 4)):

@@ -8,12 +8,14 @@ import pytest
 
 from pardyn.cli.commands import app
 from tests.foreign import write_nersc
-from tests.launch import BIN, cli, history, python, refused
+from tests.launch import BIN, cli, history, long, python, refused
 
 EXAMPLES = cli("example", "--json").json()
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize(
+    "name", [long(name) if "--set lattice" in cli("example", name).out else name for name in EXAMPLES]
+)
 def test_every_example_runs(name, tmp_path):
     """A published one on the small lattice that its comment gives."""
     (tmp_path / "run.toml").write_text(text := cli("example", name).out)

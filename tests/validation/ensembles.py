@@ -4,6 +4,7 @@ import math
 
 import pardyn
 
+OPENQCD_WILSON = (0.57288, 0.00014)  # the plaquette of two flavours at β = 5.6 and κ = 0.150
 RUN = """
 [lattice]
 shape = [4, 4, 4, 4]

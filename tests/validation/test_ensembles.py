@@ -3,12 +3,12 @@
 import pytest
 
 from pardyn.actions.pseudofermion import Inverse
-from tests.validation.ensembles import deviation, ensemble, run
+from tests.validation.ensembles import OPENQCD_WILSON, deviation, ensemble, run
 
 pytestmark = pytest.mark.validate
 
 CONDENSATE = {"measure": {"observables": ["condensate"], "tolerance": 1e-6, "sources": 2}}
-OPENQCD_WILSON = {"plaquette": (0.57348, 0.00028)}
+WILSON = {"plaquette": (*OPENQCD_WILSON, 0.00028)}
 
 
 def wilson(name="light", **keys):
@@ -25,7 +25,8 @@ HISQ = [
     staggered("charm", 1, 0.6, action="hisq", naik_epsilon=-0.2),
 ]
 
-# Settings, and the other code's (mean, error). The longest come first, to share the cores evenly.
+# Settings, and the other code's (mean, error); ours may be as large, or else as a third number says.
+# The longest come first, to share the cores evenly.
 CASES = {
     "2+1+1 hisq": (
         run(7.5, HISQ, 3500, 4, {"gauge.action": "one-loop-symanzik", "gauge.u0": 0.9}),
@@ -33,22 +34,22 @@ CASES = {
     ),
     "wilson as 1+1 with two roots": (
         run(5.6, [wilson(name, flavours=1, pseudofermions=2) for name in ("up", "down")], 8000, 4),
-        OPENQCD_WILSON,
+        WILSON,
     ),
-    "wilson": (run(5.6, [wilson()], 7000, 6), OPENQCD_WILSON),
+    "wilson": (run(5.6, [wilson()], 7000, 6), WILSON),
     "wilson with hasenbusch": (
         run(5.6, [wilson(hasenbusch_kappa=[0.12])], 8000, 5, precision="double"),
-        OPENQCD_WILSON,
+        WILSON,
     ),
     "wilson with partial refresh": (
         run(5.6, [wilson()], 11000, 3, length=1.0, precision="double", refresh_angle=0.7, length_jitter=0.2),
-        OPENQCD_WILSON,
+        WILSON,
     ),
     "stout clover": (
         run(6.0, [{"name": "light", "mass": -0.1, "csw": 1.0, "stout_rho": 0.1, "stout_steps": 2}], 6000, 4),
         {"plaquette": (0.60811, 0.00028)},
     ),
-    "clover": (run(5.4, [wilson(kappa=0.130, csw=1.5)], 7500, 7), {"plaquette": (0.54989, 0.00041)}),
+    "clover": (run(5.4, [wilson(kappa=0.130, csw=1.5)], 7500, 7), {"plaquette": (0.54928, 0.00018, 0.00041)}),
     "four staggered": (
         run(5.4, [staggered("light", 4, 0.1)], 5000, 11, CONDENSATE),
         {"plaquette": (0.56144, 0.00039), "condensate.light": (0.4060, 0.0014)},
@@ -72,8 +73,8 @@ CASES = {
 def test_against_another_code(case, tmp_path):
     settings, theirs = CASES[case]
     report = ensemble(tmp_path, settings)
-    for name, (mean, error) in theirs.items():
-        assert report["observables"][name]["error"] <= error
+    for name, (mean, error, *ours) in theirs.items():
+        assert report["observables"][name]["error"] <= max([error, *ours])
         assert deviation(report["observables"][name], mean, error) < 3
     if report["exact"]:
         assert deviation(report["observables"]["exp_minus_delta_h"], 1) < 3
@@ -87,4 +88,4 @@ def test_a_wrong_heatbath_is_noticed(tmp_path, monkeypatch):
 
     monkeypatch.setattr(Inverse, "draw", draw)
     averages = ensemble(tmp_path, run(5.6, [wilson()], 300, 6))["observables"]
-    assert deviation(averages["plaquette"], *OPENQCD_WILSON["plaquette"]) > 5
+    assert deviation(averages["plaquette"], *OPENQCD_WILSON) > 5

@@ -7,8 +7,7 @@ import pytest
 
 import pardyn
 from pardyn import HMC, Level, Quarks, Scheme
-from tests.validation.ensembles import RUN, deviation
-from tests.validation.test_ensembles import OPENQCD_WILSON
+from tests.validation.ensembles import OPENQCD_WILSON, RUN, deviation
 
 pytestmark = pytest.mark.validate
 
@@ -66,7 +65,7 @@ def test_tuning_leaves_the_plaquette(tmp_path):
     print(pardyn.tune(given, tuned)["after"])
     pardyn.generate(tuned, tmp_path / "out")
     print(averages := pardyn.report(tmp_path / "out")["observables"])
-    assert deviation(averages["plaquette"], *OPENQCD_WILSON["plaquette"]) < 3
+    assert deviation(averages["plaquette"], *OPENQCD_WILSON) < 3
     assert deviation(averages["exp_minus_delta_h"], 1) < 3
 
 
