@@ -46,12 +46,12 @@ def _coefficients(traces: Sequence[Jet[Real]], order: int) -> list[Jet[Real]]:
         rest = [x - y for x, y in zip(t, _leibniz(real_dot, c[::-1], traces[: k - 1]), strict=True)] if c else t
         c.append([x * (1 / k) for x in rest])
     zero = traces[0][0].vector.constant(0.0)
-    q: list[Jet[Real]] = [[zero] * len(traces[0])] * 6
-    for n in range(order, -1, -1):
-        shifted = [[zero.vector.constant(1 / factorial(n)), zero], *q[:5]]
+    series = [[zero.vector.constant(1 / factorial(n)), zero][: len(traces[0])] for n in range(order + 1)]
+    q: list[Jet[Real]] = [*series[-6:]]
+    for term in series[-7::-1]:
         q = [
-            [x + y for x, y in zip(_leibniz(real_dot, [q[5]], [ck]), lower, strict=False)]
-            for ck, lower in zip(c[::-1], shifted, strict=True)
+            [x + y for x, y in zip(_leibniz(real_dot, [q[5]], [ck]), lower, strict=True)]
+            for ck, lower in zip(c[::-1], [term, *q[:5]], strict=True)
         ]
     return q
 
