@@ -49,7 +49,7 @@ CASES = {
         run(6.0, [{"name": "light", "mass": -0.1, "csw": 1.0, "stout_rho": 0.1, "stout_steps": 2}], 6000, 4),
         {"plaquette": (0.60811, 0.00028)},
     ),
-    "clover": (run(5.4, [wilson(kappa=0.130, csw=1.5)], 7500, 7), {"plaquette": (0.54928, 0.00018, 0.00041)}),
+    "clover": (run(5.4, [wilson(kappa=0.130, csw=1.5)], 7500, 7), {"plaquette": (0.54937, 0.00015, 0.00041)}),
     "four staggered": (
         run(5.4, [staggered("light", 4, 0.1)], 5000, 11, CONDENSATE),
         {"plaquette": (0.56144, 0.00039), "condensate.light": (0.4060, 0.0014)},

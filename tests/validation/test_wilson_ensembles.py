@@ -8,7 +8,7 @@ from tests.validation.ensembles import OPENQCD_WILSON, deviation, ensemble, run
 pytestmark = pytest.mark.validate
 
 LARGEST_ERROR = 5e-4
-OPENQCD_OPEN, TMLQCD = (0, 1), (0, 1)
+OPENQCD_OPEN, TMLQCD = (0.51550, 0.00044), (0.58228, 0.00047)
 
 # The physics of the run that openQCD made, on 4³ × 8.
 INPUT = """
