@@ -10,11 +10,9 @@ from pardyn.fields import time_slice
 from pardyn.lattice.field import Field
 from pardyn.lattice.lattice import Lattice, Space
 from pardyn.lattice.noise import Noise
-from pardyn.measure.pion import point_source
+from pardyn.measure.pion import ORIGIN, point_source
 
 __all__ = ["gaussian", "phases", "point", "points", "wall"]
-
-_ORIGIN = (0, 0, 0, 0)
 
 
 def _component(space: Space, spin: int, colour: int) -> int:
@@ -22,16 +20,16 @@ def _component(space: Space, spin: int, colour: int) -> int:
 
 
 def point(
-    lattice: Lattice, site: Sequence[int] = _ORIGIN, spin: int = 0, colour: int = 0, *, spins: int = 4
+    lattice: Lattice, site: Sequence[int] = ORIGIN, spin: int = 0, colour: int = 0, *, spins: int = 4
 ) -> FermionField:
     """1 in one component at the `site` (x, y, z, t)."""
     space = fermion_space(lattice, spins)
-    return FermionField(point_source(space, _component(space, spin, colour), require_site("site", site, lattice)))
+    return FermionField(point_source(space, _component(space, spin, colour), require_site("site", site, lattice.shape)))
 
 
-def points(lattice: Lattice, site: Sequence[int] = _ORIGIN, *, spins: int = 4) -> Iterator[FermionField]:
+def points(lattice: Lattice, site: Sequence[int] = ORIGIN, *, spins: int = 4) -> Iterator[FermionField]:
     """The `point` source of each component, made when it is needed: all spins of one colour, and then of the next."""
-    count, site = fermion_space(lattice, spins).count, require_site("site", site, lattice)
+    count, site = fermion_space(lattice, spins).count, require_site("site", site, lattice.shape)
     return (point(lattice, site, spin, colour, spins=count) for colour in range(3) for spin in range(count))
 
 

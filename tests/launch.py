@@ -60,6 +60,10 @@ def cli(*arguments):
     return Outcome(status, out.getvalue(), err.getvalue())
 
 
+def settings(*texts):
+    return [word for text in texts for word in ("--set", text)]
+
+
 def refused(outcome, *words, status=2):
     """Whether there is just one message, and it has all the words."""
     assert outcome.status == status, outcome

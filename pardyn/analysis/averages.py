@@ -80,9 +80,7 @@ class Analysis:
 
     def kept(self, name: str) -> Series:
         """After thermalisation, and with the weights if there are any."""
-        if (weights := self.weights.values) is None:
-            return self.after_cut(self.measured(name))
-        series = self.after_cut(self.measured(name, weights))
+        series = self.after_cut(self.measured(name, self.weights.values))
         return series if series.weights is None else series.where(~np.isnan(series.weights))
 
     def _declared(self, hooks: list[tuple[bool, Averages]], lookup: Callable[[str], Series]) -> dict[str, Series]:

@@ -126,7 +126,7 @@ class Wilson(Fermion):
         for name in ("regulator_form", "regulator_sites"):
             if name in options and not self.twisted_regulator:
                 raise InputError(f"{name}: has no regulator to describe. Remove it, or add twisted_regulator.")
-        if 1 + 2 * self.kappa * (self.cf - 1) <= 0 or abs(self.twisted_split) >= 4 + self.mass:
+        if self._site_term.edge <= 0 or abs(self.twisted_split) >= 4 + self.mass:
             key = "twisted_split" if abs(self.twisted_split) >= 4 + self.mass else "cf"
             raise InputError(f"{key}: cancels the diagonal 4 + mass of the operator. Check the value.")
 

@@ -37,11 +37,11 @@ def require_index(name: str, value: int, count: int) -> int:
     return int(value)
 
 
-def require_site(name: str, site: Sequence[int], lattice: Lattice) -> tuple[int, ...]:
+def require_site(name: str, site: Sequence[int], shape: Sequence[int]) -> tuple[int, ...]:
     site = plain(site)
     is_site = isinstance(site, Sequence) and len(site) == 4
-    if not is_site or not all(isinstance(x, Integral) and 0 <= x < n for x, n in zip(site, lattice.shape, strict=True)):
-        last = tuple(n - 1 for n in lattice.shape)
+    if not is_site or not all(isinstance(x, Integral) and 0 <= x < n for x, n in zip(site, shape, strict=True)):
+        last = tuple(n - 1 for n in shape)
         raise InputError(
             f"{name}: {described(site)} is no site of this lattice. Give whole numbers (x, y, z, t) from "
             f"(0, 0, 0, 0) to {last}."

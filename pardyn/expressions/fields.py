@@ -91,7 +91,7 @@ class SiteField(Argument):
 
     def at(self, site: Sequence[int]) -> Any:
         """The value at (x, y, z, t), on every rank."""
-        return self._shaped(self.stored.at(require_site("site", site, self.lattice)))
+        return self._shaped(self.stored.at(require_site("site", site, self.lattice.shape)))
 
     def _shaped(self, reals: ArrayLike) -> Any:
         values = np.array(reals, float).view(complex).reshape(self._site)

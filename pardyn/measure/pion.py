@@ -1,14 +1,14 @@
 """The pion correlator from a point source."""
 
 from collections.abc import Iterator, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from pardyn._errors import InputError, plain
+from pardyn._errors import InputError
 from pardyn.dirac.fermion import Fermion
 from pardyn.dirac.operator import Propagation
+from pardyn.expressions.checks import require_site
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
@@ -25,11 +25,7 @@ ORIGIN = (0, 0, 0, 0)
 
 
 def check_source(source: Sequence[int], shape: Sequence[int], is_open: bool) -> tuple[int, ...]:
-    site = tuple(plain(source))
-    if len(site) != 4 or not all(isinstance(x, Integral) and 0 <= x < n for x, n in zip(site, shape, strict=True)):
-        raise InputError(
-            f"source: {list(site)} is no site of this lattice. Give x, y, z, t, from 0 and below {list(shape)}."
-        )
+    site = require_site("source", source, shape)
     if is_open and site[3] in (0, shape[3] - 1):
         raise InputError(
             f"source: {list(site)} is on an open boundary, where there are no quarks. Give one with t from 1 to "

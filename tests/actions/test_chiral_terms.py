@@ -10,6 +10,7 @@ from pardyn.lattice.field import Field
 from pardyn.lattice.noise import Noise
 from tests import chiral, dense, reference
 from tests.chiral import COMBINATIONS, FIVE_DIMENSIONAL
+from tests.reversal import assert_reverses
 
 NOISE = Noise(1, 1)
 # Flavours, constraint and Hasenbusch masses. The first term of each chain is the one tested.
@@ -73,12 +74,7 @@ def test_heatbath_gauge_invariance_and_reversibility(combination, kind, links):
     assert term.value(links) == pytest.approx(expected, rel=1e-11)
 
     hmc = pardyn.HMC([pardyn.Level([term], "leapfrog", 2)], length=0.3)
-    momenta = Noise(2, 1).gaussian(algebra_space(links.lattice), variance=1.0)
-    hmc.integrate(links, momenta)
-    assert np.abs(links.local_array() - start).max() > 0.1
-    momenta.assign(momenta, -1.0)
-    hmc.integrate(links, momenta)
-    assert np.abs(links.local_array() - start).max() < 1e-12
+    assert_reverses(hmc, links, start)
 
 
 @pytest.mark.parametrize("combination", [c for c in COMBINATIONS if "nested" not in c])

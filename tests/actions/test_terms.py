@@ -11,6 +11,7 @@ from pardyn.gauge.links import algebra_space
 from pardyn.lattice.field import Field
 from pardyn.lattice.noise import Noise
 from tests import dense, reference
+from tests.reversal import assert_reverses
 
 TIGHT = Accuracy(force_tolerance=1e-14, action_tolerance=1e-13, force_approximation=1e-12)
 FERMIONS = {
@@ -98,12 +99,7 @@ def test_reversibility(name, links):
     term, start = make(name), links.local_array()
     hmc = pardyn.HMC([pardyn.Level([term], "omelyan", 3)], length=0.4)
     term.refresh(links, NOISE)
-    momenta = Noise(2, 1).gaussian(algebra_space(links.lattice), variance=1.0)
-    hmc.integrate(links, momenta)
-    assert np.abs(links.local_array() - start).max() > 0.1
-    momenta.assign(momenta, -1.0)
-    hmc.integrate(links, momenta)
-    assert np.abs(links.local_array() - start).max() < 1e-12
+    assert_reverses(hmc, links, start)
 
 
 TINY = (2, 2, 2, 4)

@@ -15,6 +15,7 @@ from pardyn.lattice.noise import Noise
 from pardyn.smearing import Stout
 from tests import dense, reference
 from tests.launch import long
+from tests.reversal import assert_reverses
 
 TIGHT = Accuracy(force_tolerance=1e-14, action_tolerance=1e-13, force_approximation=1e-12)
 SHAPE, NOISE = (2, 2, 2, 6), Noise(1, 1)
@@ -105,12 +106,7 @@ def test_reversibility(case):
     hmc, start = pardyn.HMC([pardyn.Level([quarks, gauge], "omelyan", 2)], length=0.3), links.local_array()
     for term in quarks.terms:
         term.refresh(links, NOISE)
-    momenta = Noise(2, 1).gaussian(algebra_space(links.lattice), variance=1.0)
-    hmc.integrate(links, momenta)
-    assert np.abs(links.local_array() - start).max() > 0.1
-    momenta.assign(momenta, -1.0)
-    hmc.integrate(links, momenta)
-    assert np.abs(links.local_array() - start).max() < 1e-12
+    assert_reverses(hmc, links, start)
 
 
 def log_det(matrix):

@@ -5,7 +5,7 @@ import pytest
 
 import pardyn
 from pardyn.smearing import Stout
-from tests.launch import cli, history, long, refused
+from tests.launch import cli, history, long, refused, settings
 
 # Of a separate sparse-matrix code, on the formula field. MILC has the same HISQ correlators to 4·10⁻¹³.
 PIONS = {
@@ -50,10 +50,6 @@ def here(tmp_path, monkeypatch):
     for name, text in {"hisq": HISQ, "stout": STOUT}.items():
         (tmp_path / f"{name}.toml").write_text(text)
     return tmp_path
-
-
-def settings(*texts):
-    return [word for text in texts for word in ("--set", text)]
 
 
 def measured(links, keys, observables, here):

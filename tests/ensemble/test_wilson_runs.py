@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pardyn
-from tests.launch import cli, everything, long, refused, run_in_jobs
+from tests.launch import cli, everything, long, refused, run_in_jobs, settings
 
 # Of a separate sparse-matrix code, on the formula field. openQCD has the first five to 4·10⁻¹³.
 PIONS = {
@@ -109,10 +109,6 @@ def here(tmp_path, monkeypatch):
     for name, text in RUNS.items():
         (tmp_path / f"{name}.toml").write_text(text)
     return tmp_path
-
-
-def settings(*texts):
-    return [word for text in texts for word in ("--set", text)]
 
 
 @pytest.fixture(scope="module")
