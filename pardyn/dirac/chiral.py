@@ -18,7 +18,7 @@ from pardyn.dirac.operator import Neuberger, Propagation
 from pardyn.dirac.representations import REPRESENTATIONS
 from pardyn.dirac.transport import ANTIPERIODIC_IN_TIME, Boundary, Transporters, check_boundary
 from pardyn.gauge.links import GaugeField
-from pardyn.lattice.field import Field
+from pardyn.lattice.columns import Sources
 from pardyn.lattice.lattice import Space
 from pardyn.parts.keys import Key
 from pardyn.solvers.eigen import Mode
@@ -267,8 +267,9 @@ class Valence(Family):
         if not self.shares_solves or not isinstance(nested := self.operator(), NestedOperator):
             return super().solver_for(masses, solver)
 
-        def solve(source: Field) -> Iterator[Propagation]:
-            return (Propagation(source, result) for result in nested.propagate_masses(source, masses, solver))
+        def solve(sources: Sources) -> Iterator[Sequence[Propagation]]:
+            for source in sources:
+                yield [Propagation(source, result) for result in nested.propagate_masses(source, masses, solver)]
 
         return nested.source_space, solve
 

@@ -10,6 +10,7 @@ from pardyn.dirac.operator import DiracOperator, LocalDeterminant, Neuberger, Pr
 from pardyn.gauge.boundary import needs_periodic
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.maps import LinkMap
+from pardyn.lattice.columns import Sources
 from pardyn.lattice.field import Field
 from pardyn.lattice.lattice import Space
 from pardyn.parts.keys import Described
@@ -18,7 +19,7 @@ from pardyn.solvers.solver import Solver
 
 MOST_MODES = 512  # of a sign function's kernel
 _THIN = LinkMap()
-Solves = Callable[[Field], Iterator[Propagation]]
+Solves = Callable[[Sources], Iterator[Sequence[Propagation]]]
 Summary = Mapping[str, float | Sequence[float] | Mapping[str, float]]
 
 
@@ -196,9 +197,13 @@ class Family:
         return (self._fermion if is_own else self._fermion.with_mass(mass or 0.0)).valence(self._links)
 
     def solver_for(self, masses: Sequence[float], solver: Solver) -> tuple[Space, Solves]:
-        """The space of sources, and the function from one to its solution at each of the `masses`."""
+        """The space of sources, and the function from some to each one's solutions at all of the `masses`."""
         operators = [self.operator(mass) for mass in masses]
-        return operators[0].source_space, lambda source: (operator.solve(source, solver) for operator in operators)
+
+        def solve(sources: Sources) -> Iterator[Sequence[Propagation]]:
+            return zip(*(operator.solve_all(sources, solver) for operator in operators), strict=True)
+
+        return operators[0].source_space, solve
 
     def summary(self) -> Summary:
         """What it has adapted to, for the record."""

@@ -1,15 +1,19 @@
 """What action terms and measurements may ask of any fermion on one gauge field."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from math import sqrt
+from typing import ClassVar, NamedTuple
 
 from pardyn.dirac.spin import gamma5
 from pardyn.gauge.links import GaugeField
+from pardyn.lattice.columns import Sources, stacked, unstacked
 from pardyn.lattice.field import Field
 from pardyn.lattice.lattice import Space
 from pardyn.lattice.noise import Noise
 from pardyn.solvers.solver import Solver
+
+_TIGHTEST_TOGETHER = 1e-13  # tolerance, as solving together asks for a little more than it
 
 
 class Propagation(NamedTuple):
@@ -23,6 +27,7 @@ class Propagation(NamedTuple):
 class Propagator(ABC):
     """A fermion on one gauge field, as measurements see it. The full Dirac operator D acts on `source_space`."""
 
+    TAKES_COLUMNS: ClassVar[bool] = False  # whether `propagate` takes several sources as the slices of one field
     source_space: Space
 
     @abstractmethod
@@ -43,6 +48,19 @@ class Propagator(ABC):
 
     def solve(self, source: Field, solver: Solver) -> Propagation:
         return Propagation(source, self.propagate(source, solver))
+
+    def solve_all(self, sources: Sources, solver: Solver) -> Iterator[Propagation]:
+        """Several at a time, as one vector with one Krylov polynomial, and a residual as small as each one's."""
+        solver._expect(len(sources))
+        is_together = self.TAKES_COLUMNS and solver.tolerance >= _TIGHTEST_TOGETHER
+        for group in sources.groups(solver._COLUMNS if is_together else 1):
+            if len(group) == 1:
+                yield self.solve(group[0], solver)
+                continue
+            together = solver.to(solver.tolerance / sqrt(len(group)))
+            results = self.propagate(stacked(group), together)
+            solver.iterations += len(group) * together.iterations
+            yield from map(Propagation, group, unstacked(results))
 
     def midpoint(self, solved: Propagation) -> Field | None:
         """The quark field half-way between the walls, if it has walls."""
@@ -106,8 +124,8 @@ class FactoredOperator(DiracOperator):
         return self.adjoint(mx), norm2
 
     def inverse(self, source: Field, solver: Solver) -> Field:
-        """M⁻¹ source, on the word of the normal equations."""
-        return solver(self.normal, self.adjoint(source))
+        """M⁻¹ source, perhaps on the word of the normal equations."""
+        return solver._inverse(self, source)
 
     def sample(self, noise: Noise) -> tuple[Field, float | None]:
         """φ = M†η has φ†A⁻¹φ = η†η."""

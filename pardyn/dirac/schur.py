@@ -22,6 +22,8 @@ class WilsonOperator(FactoredOperator):
     On an open boundary M is a constant, which no distribution depends on, and D and its inverse are zero.
     """
 
+    TAKES_COLUMNS = True
+
     def __init__(self, kappa: float, hopping: Hopping, diagonal: Diagonal) -> None:
         self.kappa, self.hopping, self._b = kappa, hopping, diagonal
         self.source_space = hopping.lattice.space(ColourVector, 8 if diagonal.twist.split else 4)

@@ -82,6 +82,8 @@ class Staggered(Fermion):
 class StaggeredOperator(DiracOperator):
     """A = m² − K_eo K_oe on the even sites, with det A = det D."""
 
+    TAKES_COLUMNS = True
+
     def __init__(self, mass: float, links: HoppingLinks) -> None:
         self.mass, self._links = mass, links
         self.source_space = links.lattice.space(ColourVector, 1)

@@ -181,15 +181,15 @@ class Halves:
     """A double-precision field that will not change, for kernels on one parity in either precision."""
 
     def __init__(self, whole: Field) -> None:
-        self.whole, self._halves = whole, dict[Space, Field]()
+        self.whole, self._halves = whole, dict[tuple[Parity, int], Field]()
 
     def like(self, other: Field) -> Field:
         """On the sites of `other`, and in its precision."""
-        if other.space not in self._halves:
+        if (key := (other.space.parity, other.space.bits)) not in self._halves:
             half = self.whole if other.space.parity is self.whole.space.parity else self.whole.on(other.space.parity)
             with unrecorded():
-                self._halves[other.space] = half.rounded() if other.space.bits == SINGLE else half
-        return self._halves[other.space]
+                self._halves[key] = half.rounded() if other.space.bits == SINGLE else half
+        return self._halves[key]
 
 
 @kernel

@@ -29,6 +29,10 @@ DOUBLE, SINGLE = 64, 32
 PERIODIC, OPEN = "periodic", "open"
 
 
+class Columns(int):
+    """A number of slices that are right-hand sides. Unlike a fifth dimension, they are not shared out among ranks."""
+
+
 def check_time_boundary(time_boundary: str, shape: Sequence[int]) -> str:
     if time_boundary not in (PERIODIC, OPEN):
         raise InputError(f'time_boundary: {time_boundary!r} is unknown. Use "{PERIODIC}" or "{OPEN}".')
@@ -144,7 +148,7 @@ class Lattice:
         self, kind: type[Value], count: int, parity: Parity = Parity.ALL, bits: int = DOUBLE, ls: int | None = None
     ) -> "Space":
         """Fields of `count` values of `kind` at each site of `parity`, and on each of `ls` slices if that is given."""
-        key = (Space, kind, count, parity, bits, ls)
+        key = (Space, kind, count, parity, bits, ls, isinstance(ls, Columns))
         return self.keep(key, lambda: Space(self, kind, count, parity, bits, ls))
 
 
@@ -180,12 +184,20 @@ class Space:
     @cached_property
     def slices(self) -> range:
         """This rank's slices. A four-dimensional field has one, of which every rank along s holds a copy."""
-        return range(1) if self.ls is None else self.lattice.grid.slices(self.lattice.rank, self.ls)
+        return (
+            self.lattice.grid.slices(self.lattice.rank, self.ls or 1)
+            if self.is_five_dimensional
+            else range(self.ls or 1)
+        )
+
+    @property
+    def is_five_dimensional(self) -> bool:
+        return self.ls is not None and not isinstance(self.ls, Columns)
 
     @cached_property
     def is_copy(self) -> bool:
         """Whether another rank answers for these sites in sums and files."""
-        return self.ls is None and self.lattice.repeats_another_rank
+        return not self.is_five_dimensional and self.lattice.repeats_another_rank
 
     def with_slices(self, ls: int | None) -> "Space":
         return self.lattice.space(self.kind, self.count, self.parity, self.bits, ls)

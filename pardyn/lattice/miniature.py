@@ -68,7 +68,7 @@ class Miniature(Lattice):
 
     def _bytes(self, space: Space, sites: int) -> int:
         """Of a field on that many sites, or on those among them that have its parity."""
-        slices = -(-space.ls // self._large.ranks[4]) if space.ls else 1
+        slices = -(-(space.ls or 1) // (self._large.ranks[4] if space.is_five_dimensional else 1))
         return sites // (1 if space.parity is Parity.ALL else 2) * slices * space.reals * space.bits // 8
 
     @property

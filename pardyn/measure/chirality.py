@@ -65,8 +65,8 @@ class _Sums:
 
 def _correlators(family: Family, masses: Sequence[float], solver: Solver) -> list[ResidualMass]:
     sums, (space, solve) = [_Sums(family.operator(mass), mass) for mass in masses], family.solver_for(masses, solver)
-    for source in point_sources(space):
-        for total, solved in zip(sums, solve(source), strict=True):
+    for solutions in solve(point_sources(space)):
+        for total, solved in zip(sums, solutions, strict=True):
             total.add(solved)
     return [total.result() for total in sums]
 

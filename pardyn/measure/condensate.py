@@ -15,6 +15,7 @@ from pardyn.dirac.fermion import Fermion
 from pardyn.dirac.operator import Propagator
 from pardyn.gauge.links import GaugeField
 from pardyn.gauge.traces import link_trace
+from pardyn.lattice.columns import Sources
 from pardyn.lattice.noise import Noise
 from pardyn.markov.series import Series
 from pardyn.measure.observable import Entries, Subject, observable
@@ -42,8 +43,8 @@ def seed_of(links: GaugeField) -> int:
 def noisy_traces(links: GaugeField, operator: Propagator, solver: Solver, sources: int) -> list[float]:
     """The estimate from each source."""
     seed = seed_of(links)
-    etas = (Noise(seed, number).for_("condensate").phases(operator.source_space) for number in range(sources))
-    return [eta.dot(operator.propagate(eta, solver)) / links.lattice.volume for eta in etas]
+    etas = Sources(sources, lambda number: Noise(seed, number).for_("condensate").phases(operator.source_space))
+    return [eta.dot(result) / links.lattice.volume for eta, result, _ in operator.solve_all(etas, solver)]
 
 
 def unbiased_powers(estimates: Sequence[float]) -> list[float]:

@@ -10,6 +10,7 @@ from pardyn.dirac.fermion import Fermion
 from pardyn.dirac.operator import Propagation
 from pardyn.expressions.checks import require_site
 from pardyn.gauge.links import GaugeField
+from pardyn.lattice.columns import Sources
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.lattice import Lattice, Space
@@ -45,16 +46,16 @@ def point_source(space: Space, component: int, site: Sequence[int] = ORIGIN) -> 
     return Field.tabulate(space, lambda at: (at == site).all(axis=-1, keepdims=True) & unit)
 
 
-def point_sources(space: Space, source: Sequence[int] = ORIGIN) -> Iterator[Field]:
+def point_sources(space: Space, source: Sequence[int] = ORIGIN) -> Sources:
     """All spins of one colour, and then of the next."""
     site = check_source(source, space.lattice.shape, space.lattice.is_open)
-    return (point_source(space, 3 * spin + colour, site) for colour in range(3) for spin in range(space.count))
+    return Sources(3 * space.count, lambda k: point_source(space, 3 * (k % space.count) + k // space.count, site))
 
 
 def columns(links: GaugeField, fermion: Fermion, solver: Solver | None, site: Sequence[int]) -> Iterator[Field]:
     """The propagator from each of the `point_sources`."""
     operator, solver = fermion.valence(links), solver or CG(TOLERANCE)
-    return (operator.propagate(source, solver) for source in point_sources(operator.source_space, site))
+    return (solved.result for solved in operator.solve_all(point_sources(operator.source_space, site), solver))
 
 
 class Density:

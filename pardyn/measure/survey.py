@@ -115,7 +115,7 @@ class _Visit:
         self._costs, self._charged = defaultdict[str, dict[str, float]](dict), 0.0
         self._head = first.regulator or first
         self._family = cache(lambda: self._charge("kernel", members, partial(self._head.family_on, links)))
-        self._solver = solver.to(solver.tolerance)
+        self._solver = solver._apart()
 
     def _charge(self, purpose: str, members: Sequence[Valent], task: Callable[[], T]) -> T:
         """`task()`, whose applications count for `purpose` unless a task inside it has claimed them."""
@@ -157,7 +157,7 @@ class _Visit:
 
     def _contract(self, group: Sequence[Valent], waiting: Mapping[str, list[tuple[Wanted, Contraction]]]) -> None:
         space, solve = self._family().solver_for([member.fermion.mass for member in group], self._solver)
-        for source in point_sources(space, self._source):
-            for member, solved in zip(group, solve(source), strict=True):
+        for solutions in solve(point_sources(space, self._source)):
+            for member, solved in zip(group, solutions, strict=True):
                 for _, contraction in waiting[member.name]:
                     contraction.add(solved)

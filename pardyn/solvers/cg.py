@@ -25,6 +25,8 @@ class CG(Solver):
     With `precision="mixed"` it iterates in single precision, and goes over to double if that stops making progress.
     """
 
+    _COLUMNS = 4  # more would push the vectors out of the cache
+
     def __init__(
         self, tolerance: float = Solver.tolerance, precision: str = "mixed", max_iterations: int = MAX_ITERATIONS
     ) -> None:

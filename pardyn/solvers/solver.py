@@ -4,7 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from math import sqrt
-from typing import Protocol, Self, TypeVar
+from typing import ClassVar, Protocol, Self, TypeVar
 
 from pardyn._display import from_attributes
 from pardyn._errors import InputError, RunError, require_between
@@ -23,8 +23,27 @@ class PositiveOperator(Protocol):
         """Ax and x†Ax, by kernel calls alone, so that a solver can make a `Recording` of them."""
 
 
+class Factor(Protocol):
+    """A square M, with A = M†M."""
+
+    def adjoint(self, x: Field, /) -> Field: ...
+
+    def normal(self, x: Field, /) -> tuple[Field, float]: ...
+
+
+def owner(operator: PositiveOperator) -> object:
+    """The object whose method `normal` it is, if it is one. A solver may ask that for more than products."""
+    found = getattr(operator, "__self__", None)
+    return found if operator == getattr(found, "normal", None) else None
+
+
 class Solver(Described, ABC):
-    """A method for Ax = b, with the accuracy that it works to. `iterations` counts those of all its solves."""
+    """A method for Ax = b, with the accuracy that it works to. `iterations` counts those of all its solves.
+
+    What it learns of one gauge field, such as its low modes, it shares with the copies that `to` makes.
+    """
+
+    _COLUMNS: ClassVar[int] = 1  # the most right-hand sides that it takes as the slices of one field
 
     tolerance: float = 1e-12
     precision: str = "mixed"
@@ -45,6 +64,20 @@ class Solver(Described, ABC):
             tolerance, precision or self.precision, self.max_iterations if max_iterations is None else max_iterations
         )
         return other
+
+    def _inverse(self, m: Factor, source: Field) -> Field:
+        """M⁻¹ source, to the tolerance in its own residual or in that of the normal equations."""
+        return self(m.normal, m.adjoint(source))
+
+    def _apart(self, in_dynamics: bool = False) -> Self:
+        """A copy that has learnt nothing, and shares nothing. `in_dynamics` the links will change little by little."""
+        return self.to(self.tolerance)
+
+    def _forget(self) -> None:
+        """Drop what it has learnt, so that no result depends on what went before."""
+
+    def _expect(self, sources: int) -> None:
+        """So many solves with one operator come next."""
 
     def _aim(self, tolerance: float, precision: str, max_iterations: float) -> None:
         if precision not in PRECISIONS:

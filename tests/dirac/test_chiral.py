@@ -10,6 +10,7 @@ from pardyn import CG, DomainWall, InputError, Overlap
 from pardyn.dirac.chiral import Valence
 from pardyn.dirac.five_dimensional import FiveDimensionalOperator, SliceMatrices
 from pardyn.dirac.representations import REPRESENTATIONS
+from pardyn.lattice.columns import Sources
 from pardyn.lattice.noise import Noise
 from tests import chiral, dense
 from tests.chiral import COMBINATIONS, FIVE_DIMENSIONAL
@@ -85,7 +86,7 @@ def test_nested_masses_share_one_solve_with_relaxed_products(formula_links, monk
     def solved(masses):
         before = lattice.applications
         _, solve = valence.solver_for(masses, CG(1e-10))
-        return [s.result for s in solve(chi)], lattice.applications - before
+        return [s.result for s in next(solve(Sources(1, lambda _: chi)))], lattice.applications - before
 
     (together, cost), (_, lightest) = solved(masses), solved([0.2])
     assert cost < 1.2 * lightest
