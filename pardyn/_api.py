@@ -52,6 +52,7 @@ from pardyn.parts.keys import Key
 from pardyn.runfile.foreign.importing import import_run
 from pardyn.simd.algebra import Algebra
 from pardyn.solvers.cg import CG
+from pardyn.solvers.deflated import Deflated
 from pardyn.solvers.solver import Solver, solver
 from pardyn.tuning.brackets import Brackets
 from pardyn.tuning.diagnose import diagnose

@@ -230,7 +230,7 @@ class Chiral(GinspargWilson):
     def settled_on(self, start: GaugeField | None) -> Mapping[str, object]:
         low, high = self.fixed_interval
         if start:
-            low = max(self.kernel_on(start).range()[0] / _ROOM, 1e-5 * high)
+            low = max(self.kernel_on(start).range_by_products()[0] / _ROOM, 1e-5 * high)
         return {"interval": [float(f"{low:.2g}"), float(f"{high:.3g}")]}
 
     def watch(self, links: GaugeField) -> None:

@@ -171,6 +171,10 @@ class Fermion(Described, ABC):
         """The operator for measurements, which may adapt itself to these links."""
         return self.on(links)
 
+    def shares_modes_with(self, other: "Fermion") -> bool:
+        """Whether their operators have the same eigenvectors, so that a solver need find them only once."""
+        return False
+
     def kernel_on(self, links: GaugeField, /) -> Callable[[Field, float], Field]:
         """The Hermitian kernel H of its sign function, which is applied to a given tolerance."""
         raise InputError(f"fermion: {type(self).__name__} has no sign function. Give a DomainWall or an Overlap.")

@@ -16,6 +16,7 @@ from pardyn.lattice.field import Field
 from pardyn.lattice.layout import Parity
 from pardyn.lattice.slices import SliceMatrix
 from pardyn.simd.algebra import ColourVector
+from pardyn.solvers.low_modes import Deflation
 from pardyn.solvers.refinement import refined
 from pardyn.solvers.solver import Solver
 
@@ -55,6 +56,13 @@ class FiveDimensionalOperator(FactoredOperator, Neuberger):
     def adjoint(self, x: Field) -> Field:
         return self._s.minus_k_adjoint(self.hopping(self._kh_adjoint(x), dagger=True), plus=x, in_place=True)
 
+    def _regulating(self) -> "FiveDimensionalOperator":
+        return FiveDimensionalOperator(self.hopping, self._regulator, self._regulator)
+
+    def deflation(self) -> Deflation:
+        """The modes move with the mass, but little."""
+        return Deflation(self._regulating().normal, self.normal, place=self.mass, shift=0.0, columns=1, usual_count=48)
+
     def add_derivative(self, force: Field, forms: Iterable[Form]) -> None:
         """L†δM R = −L†δH (KHKR) − (K†H†L)†δH (KR)."""
         by_slice = Field.zero(force.space.with_slices(self._s.ls))
@@ -78,7 +86,7 @@ class FiveDimensionalOperator(FactoredOperator, Neuberger):
     def sign(self, x: Field, solver: Solver) -> Field:
         """R(H) = γ₅(1 − 2S) at mass 1."""
         result = x.copy()
-        result.add(FiveDimensionalOperator(self.hopping, self._regulator, self._regulator).propagate(x, solver), -2.0)
+        result.add(self._regulating().propagate(x, solver), -2.0)
         return gamma5(result)
 
     def add_propagator_derivative(

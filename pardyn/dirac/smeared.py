@@ -90,6 +90,10 @@ class Smeared(GinspargWilson):
     def valence(self, links: GaugeField, /) -> Neuberger:
         return cast(Neuberger, self.fermion.valence(self._links(links)))
 
+    def shares_modes_with(self, other: Fermion) -> bool:
+        is_alike = isinstance(other, Smeared) and other.link_map == self.link_map
+        return is_alike and self.fermion.shares_modes_with(cast(Smeared, other).fermion)
+
     def kernel_on(self, links: GaugeField, /) -> Callable[[Field, float], Field]:
         return self.fermion.kernel_on(self._links(links))
 

@@ -34,6 +34,7 @@ from pardyn.parts.keys import Key
 from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector, inner
 from pardyn.simd.control import loop
 from pardyn.simd.values import Int, Real, settled
+from pardyn.solvers.low_modes import Deflation
 from pardyn.solvers.refinement import refined
 from pardyn.solvers.solver import Solver
 
@@ -75,6 +76,9 @@ class Staggered(Fermion):
     def shift_to(self, heavier: Fermion) -> float:
         return heavier.mass**2 - self.mass**2
 
+    def shares_modes_with(self, other: Fermion) -> bool:
+        return type(other) is type(self) and self.with_mass(other.mass).physical_keys() == other.physical_keys()
+
     def physical_keys(self) -> Mapping[str, object]:
         return {"action": "staggered", "mass": self.mass, "boundary": self.boundary}
 
@@ -102,6 +106,11 @@ class StaggeredOperator(DiracOperator):
 
     def normal(self, x: Field) -> tuple[Field, float]:
         return self._combined(self.mass**2, x, self.hopping(x))
+
+    def deflation(self) -> Deflation:
+        """The modes are those of −K², for every mass."""
+        massless = StaggeredOperator(0.0, self._links).normal
+        return Deflation(massless, massless, place=0.0, shift=self.mass**2, columns=4, usual_count=128)
 
     def _even_adjoint(self, x: Field) -> Field:
         """(D†x) on the even sites."""

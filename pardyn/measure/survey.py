@@ -87,19 +87,30 @@ class Survey:
             if not one.observable.is_of_fermions:
                 found |= one.entries(one.observable.function(one.own_links(links), **one.keys))
         with standing(links):
-            for members in self._families():
-                by_name |= _Visit(links, members, self.source).results(self.wanted)
+            for relatives in _grouped(self.fermions, lambda *pair: _are_kin(*pair) or _share_modes(*pair)):
+                by_name |= self._of_relatives(links, relatives)
         return found | {"fermions": {name: by_name[name] for name, *_ in self.fermions}}
 
-    def _families(self) -> list[list[Valent]]:
-        families: list[list[Valent]] = []
-        for one in self.fermions:
-            kin = (family for family in families if _are_kin(family[0], one))
-            if family := next(kin, None):
-                family.append(one)
-            else:
-                families.append([one])
-        return families
+    def _of_relatives(self, links: GaugeField, relatives: Sequence[Valent]) -> dict[str, Measured]:
+        """They have one solver, and so share what it learns. That ends here: no result depends on earlier links."""
+        solver, found = relatives[0].solver._apart(), dict[str, Measured]()
+        for members in _grouped(relatives, _are_kin):
+            found |= _Visit(links, members, self.source, solver).results(self.wanted)
+        return found
+
+
+def _grouped(fermions: Sequence[Valent], belong_together: Callable[[Valent, Valent], bool]) -> list[list[Valent]]:
+    groups: list[list[Valent]] = []
+    for one in fermions:
+        if group := next((group for group in groups if belong_together(group[0], one)), None):
+            group.append(one)
+        else:
+            groups.append([one])
+    return groups
+
+
+def _share_modes(one: Valent, other: Valent) -> bool:
+    return one.fermion.shares_modes_with(other.fermion) and repr(one.solver) == repr(other.solver)
 
 
 def _are_kin(one: Valent, other: Valent) -> bool:
@@ -110,12 +121,11 @@ def _are_kin(one: Valent, other: Valent) -> bool:
 class _Visit:
     """Of fermions that differ in nothing but their mass. The cost of what they share is listed for each."""
 
-    def __init__(self, links: GaugeField, members: Sequence[Valent], source: Sequence[int]) -> None:
-        self._links, self._members, self._source, (_, first, solver, _) = links, members, source, members[0]
+    def __init__(self, links: GaugeField, members: Sequence[Valent], source: Sequence[int], solver: Solver) -> None:
+        self._links, self._members, self._source, self._solver = links, members, source, solver
         self._costs, self._charged = defaultdict[str, dict[str, float]](dict), 0.0
-        self._head = first.regulator or first
+        self._head = members[0].fermion.regulator or members[0].fermion
         self._family = cache(lambda: self._charge("kernel", members, partial(self._head.family_on, links)))
-        self._solver = solver._apart()
 
     def _charge(self, purpose: str, members: Sequence[Valent], task: Callable[[], T]) -> T:
         """`task()`, whose applications count for `purpose` unless a task inside it has claimed them."""

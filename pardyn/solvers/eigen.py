@@ -12,6 +12,7 @@ import numpy as np
 from pardyn._errors import RunError
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
+from pardyn.lattice.lapack import on_one_thread
 from pardyn.lattice.lattice import Space
 from pardyn.lattice.noise import Noise
 from pardyn.lattice.site import Site
@@ -46,8 +47,12 @@ def lowest_modes(
 ) -> list[Mode]:
     """`count` modes of H by ascending |λ|, with |H²v − λ²v| ≤ tolerance · highest², for any `highest` ≥ |H|."""
     vectors = [mode.vector for mode in lowest_of_positive(squared, space, count, highest**2, tolerance)]
-    signed = (_purified(h, mode, _NOISE * tolerance * highest) for mode in _ritz(h, vectors))
-    return sorted(signed, key=lambda mode: abs(mode.value))
+    return with_signs(h, vectors, tolerance * highest)
+
+
+def with_signs(h: Operator, vectors: Sequence[Field], error: float) -> list[Mode]:
+    """The modes of H by ascending |λ|, from orthonormal modes of H² for which Hv has about that `error`."""
+    return sorted((_purified(h, mode, _NOISE * error) for mode in _ritz(h, vectors)), key=lambda mode: abs(mode.value))
 
 
 def lowest_of_positive(a: Operator, space: Space, count: int, highest: float, tolerance: float) -> list[Mode]:
@@ -95,7 +100,7 @@ def _ritz(a: Operator, basis: Sequence[Field]) -> list[Mode]:
     for column, vector in enumerate(basis):
         product = a(vector)
         matrix[column:, column] = [overlap(other, product) for other in basis[column:]]
-    values, rotation = basis[0].lattice.world.on_root(lambda: np.linalg.eigh(matrix))
+    values, rotation = on_one_thread(basis[0].lattice.world, np.linalg.eigh, matrix)
     modes = [Mode(float(value), Field.zero(basis[0].space)) for value in values]
     for (row, column), factor in np.ndenumerate(rotation):
         add_multiple(modes[column].vector, basis[row], factor)

@@ -1,9 +1,10 @@
-"""The ends of a positive operator's spectrum, from the tridiagonal matrix that a Krylov iteration builds."""
+"""The ends of a positive operator's spectrum, and its density, from the tridiagonal matrix of a Krylov iteration."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from pardyn.solvers.solver import MAX_ITERATIONS, PositiveOperator
 
 Interval = tuple[float, float]
 _CHECK_EVERY = 10
+_SETTLED, _ROUNDING = 0.01, 1e-7  # the change of a level between two checks, against itself and against the top
+_NODES = 100  # the lowest of a quadrature, which are all that a level needs
 
 
 def _ritz_ends(diagonal: Sequence[float], beside: Sequence[float]) -> tuple[Interval, Interval]:
@@ -50,17 +53,21 @@ def _recurrence(operator: PositiveOperator, start: Field) -> Iterator[tuple[list
 
 
 def lanczos(
-    operator: PositiveOperator, start: Field, accuracy: float, max_iterations: int = MAX_ITERATIONS
+    operator: PositiveOperator,
+    start: Field,
+    accuracy: float,
+    max_iterations: int = MAX_ITERATIONS,
+    only_highest: bool = False,
 ) -> Interval:
-    """The lowest and highest eigenvalues, each to a relative `accuracy`.
+    """The lowest and highest eigenvalues, each to a relative `accuracy`; or `only_highest` to that.
 
     A Ritz value is within β_j |s_j| of an eigenvalue, where s is its vector.
     """
     for alphas, betas in islice(_recurrence(operator, start), max_iterations):
         if len(alphas) % _CHECK_EVERY == 0 or betas[-1] <= 1e-12 * alphas[-1]:
             ends, lasts = start.lattice.world.on_root(partial(_ritz_ends, alphas, betas[:-1]))
-            errors = (betas[-1] * last for last in lasts)
-            if all(error <= max(accuracy * end, 1e-12 * ends[1]) for end, error in zip(ends, errors, strict=True)):
+            wanted = [*zip(ends, lasts, strict=True)][only_highest:]
+            if all(betas[-1] * last <= max(accuracy * end, 1e-12 * ends[1]) for end, last in wanted):
                 return ends
     raise RunError(f"Lanczos has not found the spectrum in {max_iterations} iterations. Check the fermion mass.")
 
@@ -69,3 +76,38 @@ def highest_ritz_value(operator: PositiveOperator, start: Field, iterations: int
     """A lower bound on the highest eigenvalue of any symmetric operator, for when its products are dear."""
     *_, (alphas, betas) = islice(_recurrence(operator, start), iterations)
     return start.lattice.world.on_root(partial(_ritz_ends, alphas, betas[:-1]))[0][1]
+
+
+class Outline(NamedTuple):
+    """Of a spectrum, roughly: its ends, and the `level` below which a given share of it lies."""
+
+    lowest: float
+    level: float
+    highest: float
+
+
+def _quadrature(diagonal: Sequence[float], beside: Sequence[float], share: float) -> tuple[Outline, float]:
+    """With the weight of the node at that level."""
+    from scipy.linalg import eigh_tridiagonal  # late, as it is slow to load
+
+    lowest = 0, min(len(diagonal), _NODES) - 1
+    values, vectors = eigh_tridiagonal(np.array(diagonal), np.array(beside), select="i", select_range=lowest)
+    below = np.cumsum(weights := vectors[0] ** 2)
+    level, at = np.interp(share, below - weights / 2, values), min(np.searchsorted(below, share), len(values) - 1)
+    return Outline(float(values[0]), float(level), _ritz_ends(diagonal, beside)[0][1]), float(weights[at])
+
+
+def outline(operator: PositiveOperator, noise: Field, share: float, most: int) -> Outline:
+    """From at `most` so many products.
+
+    The Ritz values and the squares of their vectors' first components are the nodes and weights of a Gaussian
+    quadrature for the spectrum, as the `noise` samples it (Golub and Meurant, 1994).
+    """
+    check, previous = 3 * _CHECK_EVERY, -1.0
+    for alphas, betas in islice(_recurrence(operator, noise), most):
+        if len(alphas) in (check, most) or not betas[-1]:
+            found, weight = noise.lattice.world.on_root(partial(_quadrature, alphas, betas[:-1], share))
+            if weight < share / 2 or abs(found.level - previous) < max(_SETTLED * previous, _ROUNDING * found.highest):
+                break
+            check, previous = check * 3 // 2, found.level
+    return found
