@@ -53,6 +53,7 @@ bench: install
 	$(BIN)/python bench/wilson.py open
 	$(BIN)/python bench/own_fermion.py
 	$(BIN)/python bench/representations.py
+	$(BIN)/python bench/deflation.py
 	$(BIN)/python bench/reversibility.py
 	$(BIN)/python bench/costs.py
 	$(BIN)/python bench/tuning.py

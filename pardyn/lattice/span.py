@@ -75,8 +75,8 @@ def add_combinations(targets: Sequence[Field], fields: Sequence[Field], factors:
 def rotate(fields: Sequence[Field], factors: Matrix) -> None:
     """field_j ← Σ_i field_i factors[i, j] for each column j, in place. Any further fields stay as they are."""
     space, results = fields[0].space, factors.shape[1]
-    slab, padded = -(-space.bytes // (_SLABS * _PIECE)) * _PIECE, _padded(factors, space)
-    copy = allocate(slab * results)
+    slab = -(-max(space.bytes // _SLABS, min(space.bytes, _STRETCH // results)) // _PIECE) * _PIECE
+    padded, copy = _padded(factors, space), allocate(slab * results)
     rows = copy.bytes.reshape(results, slab)
     for start in range(0, space.bytes, slab):
         size = min(slab, space.bytes - start)

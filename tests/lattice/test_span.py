@@ -45,6 +45,17 @@ def test_against_numpy(spins, ls, bits, error, scale, formula_lattice):
     assert equal(fields[:7], np.hstack([v[:, :7] @ c, v[:, 3:7]]))
 
 
+@pytest.mark.filterwarnings("ignore:3 threads")
+def test_the_same_bits_on_threads():
+    def results(threads):
+        space = pardyn.Lattice((6, 4, 4, 8), threads=threads).space(ColourVector, 4)
+        fields = [Noise(1, number).gaussian(space).rounded() for number in range(21)]
+        rotate(fields, gram := overlaps(fields, fields, 200))
+        return gram.tobytes(), as_matrix(fields).tobytes()
+
+    assert results(1) == results(3)
+
+
 def test_overlaps_of_nothing_and_of_nan():
     space = pardyn.Lattice((2, 2, 2, 4)).space(ColourVector, 1, bits=32)
     zero, broken = Field.zero(space), Field.zero(space)
