@@ -99,7 +99,7 @@ class Iterations:
         self.cg.p.clear()
         self.cg.start()
         started = perf_counter()
-        self.cg.iterate(0.0, self.count)
+        self.cg.iterate(0.0, self.count, lambda _: True)
         return max(self.ranks.gather_all(perf_counter() - started)) / self.count
 
     def seconds(self, budget):

@@ -51,8 +51,11 @@ from pardyn.measure.weight import Weight, reweighting
 from pardyn.parts.keys import Key
 from pardyn.runfile.foreign.importing import import_run
 from pardyn.simd.algebra import Algebra
+from pardyn.solvers.auto import Auto
+from pardyn.solvers.bicgstab import BiCGStab
 from pardyn.solvers.cg import CG
 from pardyn.solvers.deflated import Deflated
+from pardyn.solvers.multigrid import Multigrid
 from pardyn.solvers.solver import Solver, solver
 from pardyn.tuning.brackets import Brackets
 from pardyn.tuning.diagnose import diagnose

@@ -1,9 +1,9 @@
 """How accurately, and how, a fermion's terms do their linear algebra."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pardyn._errors import InputError, plain, require_between, require_count
-from pardyn.solvers.cg import CG
+from pardyn.solvers.auto import Auto
 from pardyn.solvers.solver import MAX_ITERATIONS, Solver
 
 
@@ -13,7 +13,7 @@ class Accuracy:
 
     The tolerances are relative residuals of solves, and the approximations relative errors of rational functions.
     `chronological` is the number of earlier solutions that a force's solve starts from. `solver` is the method, by
-    default `CG`; its own accuracy is replaced by this one.
+    default `Auto`; its own accuracy is replaced by this one.
     """
 
     force_tolerance: float = 1e-8
@@ -37,10 +37,14 @@ class Accuracy:
             raise InputError(f"solver: {self.solver!r} is no solver. Give one such as CG(), or None.")
         self.solvers()
 
+    def _in_dynamics(self) -> "Accuracy":
+        """For the terms of one fermion, whose solvers share what they learn with each other and with nothing else."""
+        return replace(self, solver=(self.solver or Auto())._apart(in_dynamics=True))
+
     def solvers(self) -> tuple[Solver, Solver]:
         """New ones, for the force and for the action."""
         force, action = (
-            (self.solver or CG()).to(t, self.precision, self.max_iterations)
+            (self.solver or Auto()).to(t, self.precision, self.max_iterations)
             for t in (self.force_tolerance, self.action_tolerance)
         )
         return force, action

@@ -43,6 +43,11 @@ class PseudofermionTerm(Term):
     def iterations(self) -> int:
         return self.force_solver.iterations + self.action_solver.iterations
 
+    def _begin(self, evaluations: int) -> None:
+        """A checkpoint holds nothing of what solvers have learnt."""
+        self.force_solver._forget()
+        self.force_solver._expect(evaluations)
+
 
 class WholePower(PseudofermionTerm):
     """One whose φ can be drawn without a rational approximation."""

@@ -89,6 +89,7 @@ class Quarks:
         flavours, hasenbusch, spectral_range = plain(flavours), plain(hasenbusch), plain(spectral_range)
         self.fermion, self.name, self.flavours = fermion, name, require_between("flavours", flavours, 0)
         self.accuracy = accuracy or Accuracy()
+        self._of_terms = self.accuracy._in_dynamics()
         self._splitting = {"hasenbusch": tuple(hasenbusch), "pseudofermions": plain(pseudofermions)}
         self._splitting["hasenbusch_twisted"] = twists = tuple(plain(hasenbusch_twisted))
         fermion.check_flavours(flavours)
@@ -131,7 +132,7 @@ class Quarks:
 
     def _term(self, name: str, exponent: float, lighter: Spectrum, heavier: Spectrum | None) -> Term:
         """The cheapest exact term for (det A/det A′)^exponent."""
-        fermion, accuracy = lighter.fermion, self.accuracy
+        fermion, accuracy = lighter.fermion, self._of_terms
         if heavier is None:
             return Inverse(name, fermion, accuracy) if exponent == 1 else Rational(name, lighter, exponent, accuracy)
         if (shift := fermion.shift_to(heavier.fermion)) is not None:
@@ -143,8 +144,8 @@ class Quarks:
     def whole_power(self, name: str, fermion: Fermion, heavier: Fermion | None) -> WholePower:
         """det A/det A′, or det A if there is no `heavier` fermion."""
         if heavier is None:
-            return Inverse(name, fermion, self.accuracy)
-        return (NeubergerRatio if self.constraint == "4d" else Ratio)(name, fermion, heavier, self.accuracy)
+            return Inverse(name, fermion, self._of_terms)
+        return (NeubergerRatio if self.constraint == "4d" else Ratio)(name, fermion, heavier, self._of_terms)
 
     def select(self, selector: str) -> Selection:
         """ ":1" is a term of the chain, ":det" the clover determinant, and ":regulator" the regulator's own ratio.

@@ -50,6 +50,9 @@ class Term(Described, ABC):
         """The count of its solvers, which other terms may share."""
         return 0
 
+    def _begin(self, evaluations: int) -> None:
+        """A trajectory begins that takes its force so often. All terms are told before any is refreshed."""
+
     def refresh(self, links: GaugeField, noise: Noise) -> float:
         """Draw the term's own fields from their distribution on these links, and return S."""
         return self.value(links)

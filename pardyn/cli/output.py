@@ -43,6 +43,8 @@ def plan(plan: Record) -> Iterator[str]:
         f"lattice   {by(plan['shape'])} on ranks {shown_ranks(plan['ranks'])}; each has {by(plan['local_shape'])} "
         f"sites, {plan['threads']} thread(s){memory}"
     )
+    if "multigrid_memory" in plan:
+        yield f"memory    up to {plan['multigrid_memory'] / 1e6:.0f} MB more, if light quarks make it choose multigrid"
     yield f"gauge     {keys(plan['gauge'])}"
     yield from (f"term      {keys(term)}" for term in plan["terms"])
     yield from (f"fermion   {keys(fermion)}" for fermion in plan["fermions"])

@@ -18,11 +18,11 @@ from pardyn.lattice.field import Field, Halves
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.layout import Parity
 from pardyn.lattice.site import Site
-from pardyn.simd.algebra import ColourVector
+from pardyn.simd.algebra import ColourVector, Complex
 from pardyn.simd.control import Cell, loop
 from pardyn.simd.functions import log
 from pardyn.simd.hermitian import Hermitian
-from pardyn.simd.values import Real
+from pardyn.simd.values import Int, Real
 
 
 class Twist(NamedTuple):
@@ -52,6 +52,12 @@ class _Blocks:
     @cached_property
     def everywhere(self) -> Field:
         return self.clover.blocks() if self.r is self.t else self.t.whole
+
+    @cached_property
+    def even_inverse(self) -> Field:
+        """T⁻¹, in single precision."""
+        _invert(inverse := self.t.whole.on(Parity.EVEN).copy())
+        return inverse.rounded()
 
     @property
     def sign(self) -> int:
@@ -116,6 +122,16 @@ class Diagonal:
         blocks = [half.like(x) for half in dict.fromkeys((found.t, found.r))] if found else []
         return self._times(x, blocks, mu if dagger else -mu, -split, 1.0 if found else 1 / (1 + (shift or 0.0)))
 
+    def relax(self, x: Field, source: Field, omega: float) -> None:
+        """x ← x + ωT⁻¹(source − Bx) on the even sites, in single precision."""
+        blocks, twist = [self._blocks.even_inverse] if self._blocks else [], self.twist
+        _relax(x, source, omega, twist.even, twist.split, *blocks, is_twisted=bool(twist.even or twist.split))
+
+    @property
+    def blocks(self) -> Field | None:
+        """T on all sites, unless it is 1."""
+        return self._blocks.everywhere if self._blocks else None
+
     def everywhere(self, x: Field, dagger: bool = False) -> Field:
         """Bx on all sites, which have the twist of the odd ones."""
         blocks = [self._blocks.everywhere] if self._blocks else []
@@ -179,17 +195,41 @@ def _times(out: Site[ColourVector], blocks: Site[Hermitian], x: Site[ColourVecto
         out[block * 2], out[block * 2 + 1] = ColourVector(values[:3]), ColourVector(values[3:])
 
 
+def _plus_twist(values: list[Complex], x: Site[ColourVector], block: Int, mu: Real, split: Real) -> list[Complex]:
+    """values + (iμγ₅τ₃ − δτ₁)x, in one block."""
+    signed = ((block + block // 2) % 2 < 1).choose(mu, -mu)
+    values = [z.times_unit(1j).fma(signed, value) for z, value in zip(components(x, block), values, strict=True)]
+    if len(x) > 4:
+        return [z.fma(-split, value) for z, value in zip(components(x, block ^ 2), values, strict=True)]
+    return values
+
+
 @kernel
 def _twisted_times(
     out: Site[ColourVector], x: Site[ColourVector], mu: Real, split: Real, factor: Real, *blocks: Site[Hermitian]
 ) -> None:
     """(T + iμγ₅τ₃ − δτ₁)x, where T is the first of the `blocks` or else the `factor`; and R times that, if given."""
     for block in loop(len(x) // 2):
-        own, signed = components(x, block), ((block + block // 2) % 2 < 1).choose(mu, -mu)
-        values = blocks[0][block % 2](own) if blocks else [z * factor for z in own]
-        values = [z.times_unit(1j).fma(signed, value) for z, value in zip(own, values, strict=True)]
-        if len(x) > 4:
-            values = [z.fma(-split, value) for z, value in zip(components(x, block ^ 2), values, strict=True)]
+        own = components(x, block)
+        values = _plus_twist(blocks[0][block % 2](own) if blocks else [z * factor for z in own], x, block, mu, split)
         if len(blocks) > 1:
             values = blocks[1][block % 2](values)
         out[block * 2], out[block * 2 + 1] = ColourVector(values[:3]), ColourVector(values[3:])
+
+
+@kernel
+def _relax(
+    x: Site[ColourVector],
+    source: Site[ColourVector],
+    omega: Real,
+    mu: Real,
+    split: Real,
+    *inverse: Site[Hermitian],
+    is_twisted: bool,
+) -> None:
+    for block in loop(len(x) // 2):
+        values = components(source, block)
+        values = _plus_twist(values, x, block, -mu, -split) if is_twisted else values
+        values = inverse[0][block % 2](values) if inverse else values
+        values = [(value - old).fma(omega, old) for value, old in zip(values, components(x, block), strict=True)]
+        x[block * 2], x[block * 2 + 1] = ColourVector(values[:3]), ColourVector(values[3:])

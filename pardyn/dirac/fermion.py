@@ -47,6 +47,7 @@ class Fermion(Described, ABC):
     FLAVOURS: ClassVar[int]
     TIME_STEP: ClassVar[int] = 1
     mass: float
+    is_reduced = False  # whether its operators are `Reduced` ones, which multigrid can serve
 
     @abstractmethod
     def on(self, links: GaugeField, /) -> DiracOperator:

@@ -47,24 +47,24 @@ def _around(psi: Field, dagger: bool) -> Neighbours:
 
 class Hopping:
     def __init__(self, links: Transporters) -> None:
-        self.lattice, self._links = links.lattice, links
+        self.lattice, self.links = links.lattice, links
 
     def __call__(self, psi: Field, dagger: bool = False) -> Field:
         """Hψ, on the other parity."""
         out = Field(psi.space.opposite)
-        _hop(out, self._links.for_hop(out), _around(psi, dagger), dagger=dagger)
+        _hop(out, self.links.for_hop(out), _around(psi, dagger), dagger=dagger)
         return out
 
     def added_to(self, chi: Field, factor: float, psi: Field, dagger: bool = False) -> Field:
         """χ + factor · Hψ."""
         out = Field(chi.space)
-        _hop_and_add(out, self._links.for_hop(out), _around(psi, dagger), chi, factor, dagger=dagger, norm=False)
+        _hop_and_add(out, self.links.for_hop(out), _around(psi, dagger), chi, factor, dagger=dagger, norm=False)
         return out
 
     def added_with_norm(self, chi: Field, factor: float, psi: Field) -> tuple[Field, float]:
         """χ + factor · Hψ, and its squared norm from the same pass."""
         out = Field(chi.space)
-        links = self._links.for_hop(out)
+        links = self.links.for_hop(out)
         return out, _hop_and_add(out, links, _around(psi, False), chi, factor, dagger=False, norm=True)
 
     def add_derivative(
@@ -74,9 +74,7 @@ class Hopping:
         for parity in (Parity.EVEN, Parity.ODD):
             here, there = parity.value, parity.opposite.value
             neighbours = _around(left[there], True), _around(right[there], False)
-            _hop_derivative(
-                force.on(parity), self._links.like(left[here]), left[here], right[here], *neighbours, weight
-            )
+            _hop_derivative(force.on(parity), self.links.like(left[here]), left[here], right[here], *neighbours, weight)
 
 
 def _hopped(

@@ -1,10 +1,11 @@
 """What action terms and measurements may ask of any fermion on one gauge field."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from math import sqrt
 from typing import ClassVar, NamedTuple
 
+from pardyn._errors import RunError
 from pardyn.dirac.spin import gamma5
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.columns import Sources, stacked, unstacked
@@ -12,8 +13,6 @@ from pardyn.lattice.field import Field
 from pardyn.lattice.lattice import Space
 from pardyn.lattice.noise import Noise
 from pardyn.solvers.solver import Solver
-
-_TIGHTEST_TOGETHER = 1e-13  # tolerance, as solving together asks for a little more than it
 
 
 class Propagation(NamedTuple):
@@ -52,15 +51,21 @@ class Propagator(ABC):
     def solve_all(self, sources: Sources, solver: Solver) -> Iterator[Propagation]:
         """Several at a time, as one vector with one Krylov polynomial, and a residual as small as each one's."""
         solver._expect(len(sources))
-        is_together = self.TAKES_COLUMNS and solver.tolerance >= _TIGHTEST_TOGETHER
-        for group in sources.groups(solver._COLUMNS if is_together else 1):
-            if len(group) == 1:
-                yield self.solve(group[0], solver)
-                continue
-            together = solver.to(solver.tolerance / sqrt(len(group)))
-            results = self.propagate(stacked(group), together)
+        for group in sources.groups(solver._COLUMNS if self.TAKES_COLUMNS else 1):
+            if len(group) > 1 and (results := self._together(group, solver)):
+                yield from map(Propagation, group, unstacked(results))
+            else:
+                yield from (self.solve(source, solver) for source in group)
+
+    def _together(self, group: Sequence[Field], solver: Solver) -> Field | None:
+        """None if that fails, as it asks for a little more than the tolerance, which rounding may not allow."""
+        together = solver.to(solver.tolerance / sqrt(len(group)))
+        try:
+            return self.propagate(stacked(group), together)
+        except RunError:
+            return None
+        finally:
             solver.iterations += len(group) * together.iterations
-            yield from map(Propagation, group, unstacked(results))
 
     def midpoint(self, solved: Propagation) -> Field | None:
         """The quark field half-way between the walls, if it has walls."""

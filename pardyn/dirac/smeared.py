@@ -29,7 +29,7 @@ class Smeared(GinspargWilson):
     FLAVOURS, TIME_STEP, mass, caption = map(_inner, ("FLAVOURS", "TIME_STEP", "mass", "caption"))
     bounds, slices, spectrum_label, open_keys = map(_inner, ("bounds", "slices", "spectrum_label", "open_keys"))
     constraint, sampling, hasenbusch_keys, doubts = map(_inner, ("constraint", "sampling", "hasenbusch_keys", "doubts"))
-    has_midpoint, even_twist, is_real = map(_inner, ("has_midpoint", "even_twist", "is_real"))
+    has_midpoint, even_twist, is_real, is_reduced = map(_inner, ("has_midpoint", "even_twist", "is_real", "is_reduced"))
     check_flavours, check_time_boundary = map(_inner, ("check_flavours", "check_time_boundary"))
 
     def __post_init__(self) -> None:

@@ -3,6 +3,8 @@
 1 ± γ_μ = B B† with B† = [1, ±E_μ], so only two spin components (a half spinor) need to be carried along a link.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -38,6 +40,11 @@ def _gamma(mu: int, row: int) -> tuple[int, complex]:
     if row < 2:
         return 2 + _E[mu][row][0], _E[mu][row][1]
     return next((upper, value.conjugate()) for upper, (column, value) in enumerate(_E[mu]) if column == row - 2)
+
+
+def times_gamma(mu: int, spinor: Sequence[ColourVector]) -> list[ColourVector]:
+    """γ_μ ψ."""
+    return [spinor[column].times_unit(value) for column, value in (_gamma(mu, row) for row in range(4))]
 
 
 def gamma_matrix(mu: int) -> NDArray[np.complex128]:

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, cached_property
+from math import sqrt
 from typing import Annotated, cast
 
 import numpy as np
@@ -18,7 +19,7 @@ from pardyn.lattice.layout import Integers
 from pardyn.lattice.site import Around, Site
 from pardyn.lattice.stencil import NEAREST, Stencil
 from pardyn.parts.keys import Key
-from pardyn.simd.algebra import ColourMatrix, ColourVector, Linear
+from pardyn.simd.algebra import ColourMatrix, ColourVector, Linear, real_dot
 from pardyn.simd.control import loop
 from pardyn.simd.su3 import from_two_rows
 from pardyn.simd.trace import repeated
@@ -105,6 +106,16 @@ class Transporters(HoppingLinks):
         factors = leg_factors(lattice, NEAREST, boundary, phases, may_be_open)
         _transporters(self._two_rows.whole, links, links.around(NEAREST), factors)
 
+    @property
+    def whole(self) -> Field:
+        return self._two_rows.whole
+
+    @cached_property
+    def digest(self) -> float:
+        """The same for the same links and signs."""
+        total: float = _digest(self.whole)
+        return total
+
     def like(self, other: Field) -> Field:
         two_rows, lattice, bits = self._two_rows.like(other), self.lattice, other.space.bits
         if not other.space.ls and not lattice.fits_in_cache(lattice.space(ColourMatrix, 8, bits=bits)):
@@ -150,3 +161,9 @@ def _transporters(
 def _complete(out: Site[ColourMatrix], two_rows: Site[TwoRows]) -> None:
     for leg in loop(8):
         out[leg] = matrices(two_rows)(leg)
+
+
+@kernel
+def _digest(links: Site[TwoRows]) -> Real:
+    entries = [real for leg in range(0, 8, 2) for real in links[leg]]
+    return real_dot(entries, (links.vector.constant(sqrt(k + 2)) for k in range(len(entries))))

@@ -76,6 +76,7 @@ class Wilson(Fermion):
     """
 
     FLAVOURS = 2
+    is_reduced = True
 
     def __init__(
         self,

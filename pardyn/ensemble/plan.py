@@ -15,7 +15,8 @@ from pardyn.lattice.machine import memory
 from pardyn.lattice.world import world
 from pardyn.measure.survey import Wanted
 from pardyn.runfile.description import Keys
-from pardyn.runfile.run import Measuring, Run
+from pardyn.runfile.run import Measuring, Run, in_table
+from pardyn.solvers.auto import Auto
 
 
 class Plan(TypedDict):
@@ -24,6 +25,7 @@ class Plan(TypedDict):
     local_shape: Sequence[int]
     threads: int
     memory_per_rank: NotRequired[int]
+    multigrid_memory: NotRequired[int]
     gauge: Keys
     terms: list[Keys]
     fermions: list[Keys]
@@ -36,7 +38,12 @@ class Plan(TypedDict):
     done: int
 
 
-def check_slices(wanted: Measuring, grid: Grid) -> None:
+def check_grid(wanted: Measuring, grid: Grid) -> None:
+    for number, (one, valent) in enumerate(zip(wanted.species, wanted.survey.fermions, strict=True)):
+        for table, solver in ((f"fermion[{number}]", one.solver), ("measure", valent.solver)):
+            with in_table(table):
+                if solver and one.fermion.is_reduced:
+                    solver._check(grid)
     ranks, slices = grid.ranks[4], {one.name: count for one in wanted.species if (count := one.fermion.slices)}
     if ranks > 1 and not slices:
         raise InputError(f"ranks: {ranks} ranks along s have no five-dimensional fermion to share. Use S = 1.")
@@ -52,11 +59,29 @@ def _memory(run: Run, grid: Grid, threads: int) -> int:
     wanted = run.survey.wanted if run.schedule.measure_every else ()
     surveys = [replace(run.survey, wanted=[Wanted(one.part, one.keys)], source=(0, 0, 0, 1)) for one in wanted]
     watches = (one.fermion.watch for one in run.species)
-    return memory_per_rank(grid, run.update(), [*surveys, *watches], threads, run.time_boundary)
+    rehearsed = memory_per_rank(grid, run.update(), [*surveys, *watches], threads, run.time_boundary)
+    return rehearsed + _solver_memory(run, grid, only_certain=True)
+
+
+def _solver_memory(run: Run, grid: Grid, only_certain: bool) -> int:
+    """Each fermion of the action keeps what its solver has learnt, and those that are measured take turns."""
+    measures = run.schedule.measure_every and any(one.observable.is_of_fermions for one in run.survey.wanted)
+    dynamic, measuring = (
+        [solver._memory(grid, columns) for solver in solvers if solver._IS_CERTAIN or not only_certain]
+        for columns, solvers in (
+            (1, [one.solver or Auto() for one in run.species if one.fermion.is_reduced]),
+            (
+                Auto._COLUMNS,
+                [one.solver for one in run.survey.fermions if one.fermion.is_reduced and measures],
+            ),
+        )
+    )
+    held = sum(memory.held for memory in dynamic) + max((memory.held for memory in measuring), default=0)
+    return held + max((memory.passing for memory in (*dynamic, *measuring)), default=0)
 
 
 def check_fits(run: Run, grid: Grid, threads: int) -> None:
-    check_slices(run, grid)
+    check_grid(run, grid)
     sharing = world().on_this_node
     if all(world().gather_all(ample_memory(grid) * sharing < memory())):
         return  # only on so small a lattice would the rehearsal's time be felt
@@ -95,8 +120,10 @@ def plan(run: Run, grid: Grid, threads: int, done: int) -> Plan:
 def plan_ahead(run: Run, out: Path | None, ranks: Sequence[int] | None, threads: int | None) -> Plan:
     """The plan of a large job needs none of its ranks."""
     grid = choose_grid(run.shape, prod(ranks) if ranks else world().size, ranks)
-    check_slices(run, grid)
+    check_grid(run, grid)
     checkpoints = world().on_root(lambda: Folder(out).inspect(run)) if out else []
     found = plan(run, grid, choose_threads(world(), threads), checkpoints[0].trajectory if checkpoints else 0)
     found["memory_per_rank"] = _memory(run, grid, found["threads"])
+    if more := _solver_memory(run, grid, only_certain=False) - _solver_memory(run, grid, only_certain=True):
+        found["multigrid_memory"] = more
     return found

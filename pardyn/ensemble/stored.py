@@ -12,7 +12,7 @@ from pardyn.ensemble.gauge_files import Reader
 from pardyn.ensemble.identity import disagreement
 from pardyn.ensemble.names import counting_order
 from pardyn.ensemble.origins import Origins
-from pardyn.ensemble.plan import check_slices
+from pardyn.ensemble.plan import check_grid
 from pardyn.ensemble.records import Record
 from pardyn.io.format import GaugeFile, OtherKindError
 from pardyn.io.formats import FORMATS, format_named_by
@@ -115,7 +115,7 @@ def measure_files(
     """Every header and rank grid is checked first. What the folder `out` already holds is not measured again."""
     on_root, files = world().on_root, _opened(paths, reader, wanted.time_boundary)
     for _, lattice in files:
-        check_slices(wanted, lattice.grid)
+        check_grid(wanted, lattice.grid)
         wanted.check(lattice.shape, lattice.is_open)
     origins = on_root(lambda: [origin_of(file) for file, _ in files])
     best = _best(origins)

@@ -50,6 +50,8 @@ class RAlgorithm:
         """
         noise, step = Noise(self.seed, trajectory), self.length / self.steps
         ledger = Ledger([term for term, _ in self._species])
+        for term, _ in self._species:
+            term._begin(self.steps)
         moving, momenta = links.copy(), draw_momenta(links, noise)
         behind = 0.0  # from the links' time to the start of this step
         for number in range(self.steps):

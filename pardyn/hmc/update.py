@@ -14,7 +14,7 @@ from pardyn.hmc.trajectory import Ledger, SpectrumRow, Trajectory
 from pardyn.lattice.field import Field
 from pardyn.lattice.noise import Noise
 from pardyn.markov.hybrid import FULL_REFRESH, Hybrid, integrate
-from pardyn.markov.integrator import with_steps
+from pardyn.markov.integrator import evaluations, with_steps
 
 
 def draw_momenta(links: GaugeField, noise: Noise) -> Field:
@@ -78,6 +78,10 @@ class HMC(Hybrid[GaugeField, Field]):
         """Each term's S. The ranges may then adapt to the eigenvalues that turned up, before any force is taken."""
         for spectrum in self.spectra:
             spectrum.begin()
+        # The outermost level comes last, as its few solves with the lightest quarks have to pay for any set-up.
+        for parts, count in reversed([*zip(self._parts, evaluations(self.integrator)[0], strict=True)]):
+            for part in parts:
+                part.term._begin(count + 1)
         with standing(links):
             actions = [ledger.charge(term, term.refresh, links, noise.for_(f"term {term.name}")) for term in self.terms]
         if adapting:

@@ -8,6 +8,8 @@ from math import prod
 from pardyn._errors import InputError
 
 AXES = "xyzt"
+_PREFERRED_EDGES = (4, 3, 5, 6, 2)
+_WORTH_WHOLE_BLOCKS = 1.2  # times the surface
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,47 @@ def by(numbers: Sequence[int]) -> str:
     return "x".join(map(str, numbers))
 
 
+def choose_block(shape: Sequence[int]) -> tuple[int, ...]:
+    """Multigrid's, from the shape alone. Each axis has an even number, as the coarse lattice has even and odd sites."""
+    return tuple(
+        next((edge for edge in _PREFERRED_EDGES if edge in _divisors(extent)), extent // 2) for extent in shape
+    )
+
+
+def cut(grid: Grid, block: Sequence[int]) -> str | None:
+    """In words, that the ranks cut the blocks, and the cure; or None if they do not."""
+    if not any(extent % edge for extent, edge in zip(grid.local_shape, block, strict=True)):
+        return None
+    allowed = (
+        f"{axis}: {', '.join(str(ranks) for ranks in _divisors(extent) if extent // ranks % edge == 0)}"
+        for axis, extent, edge in zip(AXES, grid.shape, block, strict=True)
+    )
+    return (
+        f"the rank grid {by(grid.ranks[:4])} cuts the multigrid blocks of {by(block)} sites. "
+        f"Give --ranks with one of these numbers along each axis ({'; '.join(allowed)})"
+    )
+
+
+def checked_block(grid: Grid, wanted: Sequence[int] | None) -> tuple[int, ...]:
+    """The user's or the default one, if it fits."""
+    block = tuple(wanted or choose_block(grid.shape))
+    for axis, extent, edge in zip(AXES, grid.shape, block, strict=True):
+        if edge not in _divisors(extent):
+            raise InputError(
+                f"block: {edge} does not cut the {axis} extent {extent} into an even number of blocks. "
+                f"Along {axis} use one of: {', '.join(map(str, _divisors(extent)))}."
+            )
+    if trouble := cut(grid, block):
+        raise InputError(f"solver: {trouble}.")
+    return block
+
+
+def _price(shape: tuple[int, ...], ranks: tuple[int, ...]) -> float:
+    return _surface(shape, ranks) * (_WORTH_WHOLE_BLOCKS if cut(Grid(shape, ranks), choose_block(shape)) else 1)
+
+
 def choose_grid(shape: Sequence[int], size: int, ranks: Sequence[int] | None = None) -> Grid:
-    """Check the user's `ranks` against the shape and the `size` of the job, or choose those of least surface."""
+    """Check the user's `ranks` against the shape and the `size` of the job, or choose those of little surface."""
     try:
         shape = check_shape(shape)
     except (TypeError, ValueError) as error:
@@ -99,7 +140,7 @@ def choose_grid(shape: Sequence[int], size: int, ranks: Sequence[int] | None = N
                 f"Use one of these rank counts: {', '.join(map(str, sorted(counts)))}."
             )
         # Among equals, split the slowest axes: their parts of a file are contiguous.
-        return Grid(shape, (*min(fitting, key=lambda grid: (_surface(shape, grid), grid)), 1))
+        return Grid(shape, (*min(fitting, key=lambda grid: (_price(shape, grid), grid)), 1))
     if len(ranks) not in (4, 5) or min(ranks) < 1:
         raise InputError(f"ranks: {by(ranks)} is no rank grid. Give positive counts for X,Y,Z,T or X,Y,Z,T,S.")
     for axis, extent, count in zip(AXES, shape, ranks, strict=False):

@@ -5,14 +5,12 @@ number, and where the cores are busy they take a hundred times as long.
 """
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Any
 
-from pardyn.lattice.world import World
-
-T = TypeVar("T")
 _CONTROLS = (  # of the number of threads, with {} for "get" or "set"
     "scipy_openblas_{}_num_threads64_",
     "scipy_openblas_{}_num_threads",
@@ -33,16 +31,12 @@ def _controls() -> tuple[Any, Any]:
     return lambda: 1, lambda _: None
 
 
-def on_one_thread(world: World, function: Callable[..., T], *arguments: object) -> T:
-    """`function(*arguments)` from `World.on_root`."""
-
-    def task() -> T:
-        get_threads, set_threads = _controls()
-        threads = get_threads()
-        set_threads(1)
-        try:
-            return function(*arguments)
-        finally:
-            set_threads(threads)
-
-    return world.on_root(task)
+@contextmanager
+def on_one_thread() -> Iterator[None]:
+    get_threads, set_threads = _controls()
+    threads = get_threads()
+    set_threads(1)
+    try:
+        yield
+    finally:
+        set_threads(threads)

@@ -18,7 +18,7 @@ from pardyn.lattice.layout import Integers, Layout, Parity
 from pardyn.lattice.machine import cache_per_core
 from pardyn.lattice.memory import Pool
 from pardyn.lattice.neighbours import watch
-from pardyn.lattice.work import WILSON_OPERATOR
+from pardyn.lattice.work import WILSON_OPERATOR, work_per_site
 from pardyn.lattice.world import World, world
 from pardyn.simd.program import Team
 from pardyn.simd.target import vector_bytes
@@ -64,6 +64,8 @@ class Lattice:
     default the cores that the rank has to itself, and fewer while other programs use them. Neither changes any result.
     """
 
+    is_rehearsal = False
+
     def __init__(
         self,
         shape: Sequence[int],
@@ -108,6 +110,10 @@ class Lattice:
         before = self.effort.value
         task()
         return (self.effort.value - before) / WILSON_OPERATOR
+
+    def cost(self, operations: float, bits: int, moved_bytes: int) -> int:
+        """What a kernel adds to `effort`, for each parity and slice."""
+        return work_per_site(operations, bits, moved_bytes)
 
     def fits_in_cache(self, space: "Space") -> bool:
         return space.bytes <= self.threads * cache_per_core()

@@ -16,7 +16,7 @@ from pardyn.lattice.memory import allocate
 from pardyn.lattice.site import Around, Site
 from pardyn.lattice.stencil import Stencil
 from pardyn.lattice.sums import Sum
-from pardyn.lattice.work import counting_step, work_per_site
+from pardyn.lattice.work import counting_step
 from pardyn.simd.control import loop
 from pardyn.simd.memory import INDEX, Memory, word
 from pardyn.simd.program import Program, Routine, Words
@@ -117,7 +117,7 @@ def _effort(forms: Sequence[Any], domain: Space, program: Program) -> int:
     spaces = [form.space if isinstance(form, Reach) else form for form in forms if isinstance(form, Reach | Space)]
     moved = sum(s.count * (s.kind.SIZE + s.kind.OMITTED) * s.bits // 8 * (s.ls or 1) for s in spaces)
     slices = domain.ls or 1
-    return work_per_site(program.operations, domain.bits, moved // slices) * domain.half_slices
+    return domain.lattice.cost(program.operations, domain.bits, moved // slices) * domain.half_slices
 
 
 class Compiled(NamedTuple):

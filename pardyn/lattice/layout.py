@@ -87,7 +87,7 @@ class Layout:
     def span(self, parity: Parity) -> slice:
         """The vectors of one parity."""
         half = self.vectors // 2
-        return slice(0, 2 * half) if parity is Parity.ALL else slice(parity.value * half, (parity.value + 1) * half)
+        return slice(0, self.vectors) if parity is Parity.ALL else slice(parity.value * half, (parity.value + 1) * half)
 
     def place(self, coordinates: NDArray[np.integer], parity: Parity) -> Integers:
         """vector · lanes + lane of some sites within a field on `parity`."""

@@ -36,6 +36,8 @@ class _Enough(BaseException):
 class Miniature(Lattice):
     """Stands for the rank of `grid` that has most slices, with so many `threads`."""
 
+    is_rehearsal = True
+
     def __init__(self, grid: Grid, threads: int = 1, time_boundary: str = PERIODIC) -> None:
         # The time extent sets the lowest eigenvalues on smooth links, and so the degrees of rational functions.
         time = min(grid.shape[3], _LONGEST_TIME)

@@ -98,6 +98,10 @@ class Around(Generic[V]):
             value.value = self._lane_orders.permutation(order, self.vector)(value.value)
         return value.value
 
+    def address(self, leg: Int | int) -> Int:
+        """Of the whole neighbour, on a lattice whose vectors each hold one site."""
+        return self._whole(*self._find(leg, reads=0)[:2]).address
+
     def reference(self, leg: Int | int, index: Int | int) -> Callable[[], V]:
         """A way to load `self[leg, index]` piece by piece as it is needed, for values that would fill the registers."""
         (number, is_ghost, order), size = self._find(leg), self._space.kind.SIZE * self.vector.bytes

@@ -91,7 +91,7 @@ class Connections:
         on_boundary = remote.any(axis=1)
         self.interior = int((~on_boundary).sum())
         # In the order of storage, but with the parities side by side, so that neighbours are still in cache.
-        self.order = np.lexsort((np.arange(len(sites)) % (layout.vectors // 2), on_boundary))
+        self.order = np.lexsort((np.arange(len(sites)) % max(layout.vectors // 2, 1), on_boundary))
 
     def _route(self, grid: Grid, field_vectors: int, places: Integers, owners: Integers) -> Integers:
         """Plan one message for each peer, and return the ghosts' `places` as they are once those have arrived."""

@@ -12,6 +12,7 @@ from types import TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from pardyn._errors import InputError, PardynError
+from pardyn.lattice.lapack import on_one_thread
 from pardyn.lattice.library import library_name, start_mpi
 from pardyn.lattice.machine import cores, cpu_quota
 from pardyn.simd.program import Step
@@ -73,7 +74,9 @@ class World:
 
         All that LAPACK or BLAS computes for the chain goes through here, as their rounding differs between nodes.
         """
-        return _unwrap(self.broadcast(_attempt(task) if self.rank == 0 else None))
+        with on_one_thread():
+            outcome = _attempt(task) if self.rank == 0 else None
+        return _unwrap(self.broadcast(outcome))
 
     def once(self, function: Callable[..., T], *arguments: Hashable) -> T:
         """`function(*arguments)` from `on_root`, which is remembered.

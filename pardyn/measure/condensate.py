@@ -21,7 +21,7 @@ from pardyn.markov.series import Series
 from pardyn.measure.observable import Entries, Subject, observable
 from pardyn.measure.pion import TOLERANCE
 from pardyn.parts.keys import Key
-from pardyn.solvers.cg import CG
+from pardyn.solvers.auto import Auto
 from pardyn.solvers.solver import Solver
 
 SOURCES = BINDER_SOURCES = 4
@@ -33,7 +33,7 @@ def condensate(links: GaugeField, fermion: Fermion, solver: Solver | None = None
     The bits of the link trace seed them: each configuration has its own sources, the same wherever it is measured.
     """
     count = require_count("sources", sources, 1)
-    return fmean(noisy_traces(links, fermion.valence(links), solver or CG(TOLERANCE), count))
+    return fmean(noisy_traces(links, fermion.valence(links), solver or Auto(TOLERANCE), count))
 
 
 def seed_of(links: GaugeField) -> int:

@@ -18,7 +18,7 @@ from pardyn.lattice.site import Site
 from pardyn.measure.observable import Contraction, Subject, observable
 from pardyn.simd.algebra import inner
 from pardyn.simd.values import Real
-from pardyn.solvers.cg import CG
+from pardyn.solvers.auto import Auto
 from pardyn.solvers.solver import Solver
 
 TOLERANCE = 1e-12
@@ -54,7 +54,7 @@ def point_sources(space: Space, source: Sequence[int] = ORIGIN) -> Sources:
 
 def columns(links: GaugeField, fermion: Fermion, solver: Solver | None, site: Sequence[int]) -> Iterator[Field]:
     """The propagator from each of the `point_sources`."""
-    operator, solver = fermion.valence(links), solver or CG(TOLERANCE)
+    operator, solver = fermion.valence(links), solver or Auto(TOLERANCE)
     return (solved.result for solved in operator.solve_all(point_sources(operator.source_space, site), solver))
 
 

@@ -11,7 +11,7 @@ from pardyn.dirac.fermion import Fermion
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field
 from pardyn.measure.pion import TOLERANCE
-from pardyn.solvers.cg import CG
+from pardyn.solvers.auto import Auto
 from pardyn.solvers.solver import Solver
 
 
@@ -23,7 +23,7 @@ def propagator(
     χ is [t, z, y, x, spin, colour] on the whole lattice or on this rank's part, and the result is this rank's part.
     Staggered fermions have one spin.
     """
-    operator, solver = fermion.valence(links.copy()), solver or CG(TOLERANCE)
+    operator, solver = fermion.valence(links.copy()), solver or Auto(TOLERANCE)
 
     def propagate(source: ArrayLike) -> NDArray[np.complex128]:
         field = Field(operator.source_space)

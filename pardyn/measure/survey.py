@@ -25,6 +25,7 @@ from pardyn.parts.registry import Part
 from pardyn.solvers.solver import Solver
 
 T = TypeVar("T")
+_COLUMNS = 12  # of a propagator
 Measurement = dict[str, Measured]
 
 
@@ -144,6 +145,8 @@ class _Visit:
     def results(self, wanted: Sequence[Wanted]) -> dict[str, Measurement]:
         found, shared = {member.name: Measurement() for member in self._members}, Measurement()
         waiting = defaultdict[str, list[tuple[Wanted, Contraction]]](list)
+        if any(one.observable.uses_source for one in wanted):  # its columns come last, but share any set-up
+            self._solver._expect(_COLUMNS)
         for one in (one for one in wanted if one.observable.applies_to(self._head, self._members[0].flavours)):
             if one.observable.massless:
                 shared |= one.entries(self._of(one, self._head, self._members))

@@ -17,7 +17,7 @@ from pardyn.measure.condensate import seed_of
 from pardyn.measure.observable import Entries, Need, Subject, observable
 from pardyn.measure.pion import TOLERANCE
 from pardyn.parts.keys import Key
-from pardyn.solvers.cg import CG
+from pardyn.solvers.auto import Auto
 from pardyn.solvers.solver import Solver
 
 SOURCES, FACTORS = 12, 2
@@ -73,7 +73,7 @@ def reweighting(
 ) -> Weight:
     """W, without bias, as a product of `factors` that lower the regulator to zero in equal steps."""
     counts = require_count("sources", sources, 2), require_count("factors", factors, 1)
-    return _weight(links, fermion, solver or CG(TOLERANCE), *counts, name="")
+    return _weight(links, fermion, solver or Auto(TOLERANCE), *counts, name="")
 
 
 def _averages(measured: Callable[[str], Series]) -> Iterator[tuple[str, Series]]:

@@ -25,7 +25,7 @@ from pardyn.lattice.field import Field
 from pardyn.lattice.lattice import Lattice
 from pardyn.measure.pion import TOLERANCE
 from pardyn.operators._functions import Map, copy_in, for_solver, returned
-from pardyn.solvers.cg import CG
+from pardyn.solvers.auto import Auto
 from pardyn.solvers.refinement import refined
 from pardyn.solvers.solver import Solver
 
@@ -38,7 +38,7 @@ _LONGEST_NAME = 60
 
 
 def chosen(solver: Solver | None) -> Solver:
-    return CG(TOLERANCE) if solver is None else require_type("solver", solver, Solver)  # type: ignore[type-abstract]
+    return Auto(TOLERANCE) if solver is None else require_type("solver", solver, Solver)  # type: ignore[type-abstract]
 
 
 class Operator:

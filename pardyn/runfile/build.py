@@ -34,21 +34,30 @@ from pardyn.runfile.schema import MeasureFile, RunFile, Valence
 from pardyn.runfile.schema.declared import STORED, Declaring
 from pardyn.runfile.schema.hmc import HmcTable
 from pardyn.runfile.schema.physics import GAUGE, FermionTable, GaugeTable, MeasureTable, TermTable, sampling_keys
-from pardyn.solvers.cg import CG
+from pardyn.solvers.auto import Auto
 from pardyn.solvers.solver import SOLVERS, Solver
 
+FORMER_SOLVER = "cg"
 _ORDER = ("lattice", "gauge", "term", "fermion", "hmc", "measure")
 _NOT_IN_R = ("level", "length_jitter", "refresh_angle", "acceptance", "chronological")
 
 
+def _with_solvers(tables: Tables, is_stored: bool) -> Tables:
+    """A stored file that names no solver is from a release whose default was CG."""
+    fermions = tables.get("fermion") if is_stored else None
+    if not (isinstance(fermions, list) and all(isinstance(table, dict) for table in fermions)):
+        return tables
+    return tables | {"fermion": [table | {"solver": table.get("solver", FORMER_SOLVER)} for table in fermions]}
+
+
 def build_measuring(tables: Tables, is_stored: bool = False) -> Measuring:
-    file = MeasureFile.checked(tables, STORED if is_stored else None)
+    file = MeasureFile.checked(_with_solvers(tables, is_stored), STORED if is_stored else None)
     builder = _Builder(file, {}, boundary := file.lattice.time_boundary if file.lattice else None)
     return Measuring(builder.description(), builder.species, builder.survey, boundary)
 
 
 def build_run(tables: Tables, is_stored: bool = False) -> Run:
-    file = RunFile.checked(tables, STORED if is_stored else None)
+    file = RunFile.checked(_with_solvers(tables, is_stored), STORED if is_stored else None)
     with in_table("lattice"):
         boundary = check_time_boundary(file.lattice.time_boundary, file.lattice.shape)
     builder, hmc = _Builder(file, {"shape": file.lattice.shape}, boundary), file.hmc
@@ -89,6 +98,12 @@ def _check_r_algorithm(hmc: HmcTable, species: Sequence[Species]) -> None:
         unused += [f"fermion[{number}].{key}" for key, is_given in given.items() if is_given]
     if unused:
         raise InputError(f'{unused[0]}: has no part in the R algorithm. Remove it, or use algorithm = "hmc".')
+
+
+def _check_solver(method: Part[type[Solver]] | None, fermions: Sequence[Fermion]) -> None:
+    serves = [fermion.is_reduced or isinstance(fermion, Unloaded) for fermion in fermions]
+    if method and method.thing._NEEDS_REDUCED and serves and not any(serves):
+        raise InputError(f'solver: {method.name} is for Wilson-type fermions. Use "auto", or "deflated" to measure.')
 
 
 def _stout(table: FermionTable) -> Stout:
@@ -136,9 +151,11 @@ class _Builder:
             stout = _stout(table)
             if part:
                 fermion.check_flavours(table.flavours)
+                _check_solver(method, [fermion])
         found = keyed(table, {p: made for p, made in ((part, fermion), (method, solver)) if p})
         smearing = {"stout_rho": stout.rho, "stout_steps": stout.steps} if stout.stages else {}
-        self._note("fermion", found._replace(resolved=found.resolved | smearing))
+        default = {"solver": table.solver or SOLVERS.default}
+        self._note("fermion", found._replace(resolved=found.resolved | smearing | default))
         keys = {"flavours": table.flavours} | physical(table, part, fermion, found.resolved) | smearing
         self._of_fermions |= {f"fermion.{table.name}.{key}": keys[key] for key in ("action", *keys)}
         if part and not part.is_own:
@@ -205,6 +222,7 @@ class _Builder:
 
     def _survey(self, table: MeasureTable) -> Survey:
         method, solver = self._made(table, SOLVERS)
+        _check_solver(method, [one.fermion for one in self.species])
         parts = list(with_implied(table.observables))
         self._plugins += [part for part in parts if not part.is_own]
         shown: dict[Part[Any], Any] = {part: None for part in OBSERVABLES if part.is_own or part in parts}
@@ -212,7 +230,7 @@ class _Builder:
         self._note("measure", found := keyed(table, shown | ({method: solver} if method else {}), leave_out=idle))
         for part in parts if not any(isinstance(one.fermion, Unloaded) for one in self.species) else ():
             _check_observable(part, part.name in table.observables, self.species, found.resolved)
-        methods: list[Solver] = [solver or one.solver or CG() for one in self.species]
+        methods: list[Solver] = [solver or one.solver or Auto() for one in self.species]
         return Survey(
             [
                 Valent(one.name, one.fermion, method.to(table.tolerance), one.flavours)

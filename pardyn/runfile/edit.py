@@ -10,11 +10,13 @@ import tomli_w
 
 from pardyn.actions.accuracy import Accuracy
 from pardyn.gauge.links import GaugeField
-from pardyn.runfile.build import build_run
+from pardyn.runfile.build import FORMER_SOLVER, build_run
 from pardyn.runfile.loose_toml import Tables
 from pardyn.runfile.run import Run, Species, Timescale
 from pardyn.runfile.schema.declared import as_setting
 from pardyn.runfile.schema.hmc import LevelTable
+from pardyn.solvers.auto import Auto
+from pardyn.solvers.solver import SOLVERS
 
 
 def _changed(run: Run, hmc: Mapping[str, object] | None = None, fermions: Sequence[Mapping[str, object]] = ()) -> Run:
@@ -50,7 +52,7 @@ def as_written(species: Species, hasenbusch: Sequence[float], pseudofermions: in
 
 
 def with_sampling(run: Run, species: Sequence[Species], levels: Sequence[Timescale] | None = None) -> Run:
-    """With the masses, roots and ranges of these `species`; and with `levels`, if they are given."""
+    """With the masses, roots, ranges and solvers of these `species`; and with `levels`, if they are given."""
     fermions = []
     for old, new in zip(run.species, species, strict=True):
         keys: dict[str, object] = {"spectral_range": new.spectral_range}
@@ -59,6 +61,8 @@ def with_sampling(run: Run, species: Sequence[Species], levels: Sequence[Timesca
             chain["hasenbusch_twisted"] = list(new.hasenbusch_twisted) or None
             others = dict.fromkeys(_chain_keys(run, new.name))
             keys |= others | chain | {"pseudofermions": new.pseudofermions}
+        if isinstance(new.solver, Auto) and repr(new.solver) != repr(old.solver or Auto()):
+            keys |= {"solver": SOLVERS.default, "vectors": new.solver.vectors}
         fermions.append(keys)
     tables = [LevelTable.of(list(forces), *rest).model_dump(exclude_unset=True) for forces, *rest in levels or ()]  # type: ignore[arg-type]
     return _changed(run, {} if levels is None else {"level": tables, "steps": None}, fermions)
@@ -74,9 +78,12 @@ def _chain_keys(run: Run, name: str) -> list[str]:
 
 
 def with_keys_of(stored: Run, run: Run) -> Run:
-    """`run`, with what the `stored` run settled for the keys that it leaves open."""
+    """`run`, with what the `stored` run settled for the keys that it leaves open. One that began with CG keeps it."""
     known = stored.description.keys
     keys = [{key: known.get(f"fermion.{one.name}.{key}") for key in one.fermion.open_keys} for one in run.species]
+    for one, own in zip(run.species, keys, strict=True):
+        if known.get(key := f"fermion.{one.name}.solver") == FORMER_SOLVER and not run.description.states(key):
+            own["solver"] = FORMER_SOLVER
     return _changed(run, fermions=keys) if any(keys) else run
 
 

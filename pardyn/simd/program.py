@@ -49,7 +49,8 @@ class Program:
     def __init__(self, name: str, body: Callable[[], None]) -> None:
         with tracing() as trace:
             body()
-        self.name, self.operations, self._instructions = name, trace.operations, len(trace.lines)
+        self.name, self.operations = name, trace.operations
+        self._instructions = max(len(trace.lines), int(trace.operations) // 4)  # the latter sees long loops
         symbol = "site_" + hashlib.blake2b(trace.module(name).encode(), digest_size=12).hexdigest()
         if symbol not in _loops:
             _loops[symbol] = _native().compile_loop(name, symbol, trace.module(symbol))

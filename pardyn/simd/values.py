@@ -128,6 +128,12 @@ class Real(Value):
         operation = "fpext" if bits == 64 else "fptrunc"
         return Real(emit(f"{operation} {self.vector.llvm} {self.name} to {vector.llvm}"), vector)
 
+    def spread(self, lanes: int) -> "Real":
+        """Its first lane, in each of so many."""
+        kind = self.vector.llvm
+        shuffled = emit(f"shufflevector {kind} {self.name}, {kind} poison, <{lanes} x i32> zeroinitializer")
+        return Real(shuffled, Vector(self.vector.bits, lanes))
+
     def as_bits(self) -> "Int":
         """The bit patterns of doubles."""
         return Int(emit(f"bitcast {self.vector.llvm} {self.name} to <{self.vector.lanes} x i64>"), self.vector.lanes)
@@ -155,6 +161,8 @@ class Int:
 
     def __add__(self, other: "Int | int") -> "Int":
         return self._binary("add", other)
+
+    __radd__ = __add__
 
     def __sub__(self, other: "Int | int") -> "Int":
         return self._binary("sub", other)

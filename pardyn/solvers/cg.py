@@ -1,6 +1,8 @@
 """Conjugate gradients, with reliable updates."""
 
-from math import isfinite, sqrt
+from collections.abc import Callable
+from functools import partial
+from math import isfinite, log, sqrt
 from typing import Any
 
 from pardyn._display import as_call
@@ -15,7 +17,15 @@ from pardyn.solvers.solver import MAX_ITERATIONS, PositiveOperator, Solver, solv
 
 # The factor by which the squared residual may fall before it is recomputed in double precision.
 _RELIABLE_FALL = {SINGLE: 1e-4, DOUBLE: 1e-40}
-_SETBACKS = 3
+_SETBACKS, _ASK_EVERY = 3, 8
+
+Patience = Callable[[float], bool]
+"""Whether a method may go on, now that it has gained this share of the digits that it needs."""
+
+
+class Abandoned(Exception):  # noqa: N818  # no error, as another method takes over
+    def __init__(self, solution: Field | None) -> None:
+        self.solution = solution
 
 
 @solver("cg", hints={"conjugategradient conjugategradients cgne": ""})
@@ -26,6 +36,7 @@ class CG(Solver):
     """
 
     _COLUMNS = 4  # more would push the vectors out of the cache
+    _patience: Patience | None = None
 
     def __init__(
         self, tolerance: float = Solver.tolerance, precision: str = "mixed", max_iterations: int = MAX_ITERATIONS
@@ -58,19 +69,25 @@ class CG(Solver):
         if norm2 <= target:
             return solution
         iteration = _Iteration(operator, source.space.in_precision(SINGLE if self.precision == "mixed" else DOUBLE))
-        setbacks, scale = 0, 0.0
+        setbacks, scale, first, patience = 0, 0.0, norm2, self._patience
+
+        def goes_on(norm2: float, fall: float) -> bool:
+            return not patience or patience(log(norm2 * fall / first) / log(target / first))
+
         while norm2 > target:
             if setbacks == _SETBACKS and iteration.bits == SINGLE:
                 iteration, setbacks = _Iteration(operator, source.space), 0
             if setbacks == _SETBACKS or self.iterations >= limit:
                 raise self.failure(sqrt(norm2 / source_norm2), stagnated=setbacks == _SETBACKS)
+            if not goes_on(norm2, 1.0):
+                raise Abandoned(solution)
 
             # The iteration sees a residual of norm 1, whatever the scale of the problem.
             iteration.p.assign(iteration.p, scale / sqrt(norm2))
             scale, goal = sqrt(norm2), max(_RELIABLE_FALL[iteration.bits], min(target / norm2, 0.25))
             iteration.r.assign(residual, 1 / scale)
             iteration.start()
-            fall, count = iteration.iterate(goal, limit - self.iterations)
+            fall, count = iteration.iterate(goal, limit - self.iterations, partial(goes_on, norm2))
             solution.add(iteration.x, scale)
             self.iterations += count
 
@@ -96,13 +113,13 @@ class _Iteration:
         self.x.clear()
         self.p.add(self.r, 1 - self.r.dot(self.p) / self._rr)  # restores r†p = r†r
 
-    def iterate(self, goal: float, most: float) -> tuple[float, int]:
+    def iterate(self, goal: float, most: float, goes_on: Callable[[float], bool]) -> tuple[float, int]:
         """x ≈ A⁻¹r, until r†r ≤ `goal`. Returns r†r and the iterations.
 
         α = r†r/p†Ap,  x ← x + αp,  r′ = r − αAp,  p ← r′ + (r′†r′/r†r) p
         """
         rr, count = self._rr, 0
-        while rr > goal and count < most:
+        while rr > goal and count < most and (count % _ASK_EVERY or not count or goes_on(rr)):
             self._product.run()
             alpha = rr / positive(self._pap.value)
             rr, previous = self._next_residual(-alpha), rr

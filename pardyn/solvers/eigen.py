@@ -4,6 +4,7 @@ Unlike Lanczos, that finds every copy of a degenerate eigenvalue, as there are o
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from math import copysign, log, sqrt
 from typing import NamedTuple
 
@@ -12,7 +13,6 @@ import numpy as np
 from pardyn._errors import RunError
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
-from pardyn.lattice.lapack import on_one_thread
 from pardyn.lattice.lattice import Space
 from pardyn.lattice.noise import Noise
 from pardyn.lattice.site import Site
@@ -100,7 +100,7 @@ def _ritz(a: Operator, basis: Sequence[Field]) -> list[Mode]:
     for column, vector in enumerate(basis):
         product = a(vector)
         matrix[column:, column] = [overlap(other, product) for other in basis[column:]]
-    values, rotation = on_one_thread(basis[0].lattice.world, np.linalg.eigh, matrix)
+    values, rotation = basis[0].lattice.world.on_root(partial(np.linalg.eigh, matrix))
     modes = [Mode(float(value), Field.zero(basis[0].space)) for value in values]
     for (row, column), factor in np.ndenumerate(rotation):
         add_multiple(modes[column].vector, basis[row], factor)

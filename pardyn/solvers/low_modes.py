@@ -1,6 +1,7 @@
 """The low modes that a solver knows of one gauge field, for all masses that it has met there."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple, Protocol, runtime_checkable
 from weakref import WeakKeyDictionary
 
@@ -10,7 +11,6 @@ from numpy.typing import NDArray
 from pardyn._errors import InputError
 from pardyn.lattice.columns import stacked, unstacked, width
 from pardyn.lattice.field import Field
-from pardyn.lattice.lapack import on_one_thread
 from pardyn.lattice.lattice import SINGLE, Space
 from pardyn.lattice.miniature import Miniature
 from pardyn.lattice.noise import Noise
@@ -143,7 +143,7 @@ def _diagonalise(operator: PositiveOperator, vectors: Sequence[Field], space: Sp
             exact.assign(vector)
             products.append(operator(exact)[0].rounded())
         matrix[: start + _BATCH, start : start + _BATCH] = overlaps(vectors[: start + _BATCH], products)
-    values, rotation = on_one_thread(space.lattice.world, np.linalg.eigh, matrix, "U")
+    values, rotation = space.lattice.world.on_root(partial(np.linalg.eigh, matrix, "U"))
     rotate(vectors, rotation)
     return np.asarray(values, np.float64)
 

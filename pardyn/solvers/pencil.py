@@ -6,6 +6,7 @@ their corrections. A correction needs only single precision. As in `eigen.py`, e
 """
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from math import sqrt
 from typing import Protocol
@@ -15,7 +16,6 @@ from numpy.typing import NDArray
 
 from pardyn._errors import RunError
 from pardyn.lattice.field import Field
-from pardyn.lattice.lapack import on_one_thread
 from pardyn.lattice.lattice import SINGLE, Space
 from pardyn.lattice.noise import Noise
 from pardyn.lattice.span import Matrix, combined, overlaps, rotate
@@ -109,10 +109,10 @@ def _ritz(pencil: Pencil, basis: list[Field], known: int, size: int) -> list[Mod
     """The lowest `size` within the span of the `basis`, which is overwritten. After the `known` come corrections."""
     world = pencil.space.lattice.world
     if len(basis) > known:  # in the small matrices, their near dependence would magnify rounding errors
-        rotate(basis, rotation := on_one_thread(world, _independent, _matrix(pencil, basis, 0.0, 1.0), known))
+        rotate(basis, rotation := world.on_root(partial(_independent, _matrix(pencil, basis, 0.0, 1.0), known)))
         basis = basis[: rotation.shape[1]]
     p, q = _matrix(pencil, basis, 1.0, 0.0), _matrix(pencil, basis, 0.0, 1.0)
-    values, rotation = on_one_thread(world, _lowest, p, q)
+    values, rotation = world.on_root(partial(_lowest, p, q))
     rotate(basis, rotation[:, :size])
     return [Mode(max(float(value), 0.0), vector) for value, vector in zip(values[:size], basis, strict=False)]
 

@@ -4,11 +4,12 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from math import sqrt
-from typing import ClassVar, Protocol, Self, TypeVar
+from typing import ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 from pardyn._display import from_attributes
 from pardyn._errors import InputError, RunError, require_between
 from pardyn.lattice.field import Field
+from pardyn.lattice.grid import Grid
 from pardyn.parts.keys import Described
 from pardyn.parts.registry import Registry
 
@@ -31,6 +32,13 @@ class Factor(Protocol):
     def normal(self, x: Field, /) -> tuple[Field, float]: ...
 
 
+class Memory(NamedTuple):
+    """Bytes that a solver keeps between its solves, and bytes that it needs only during one."""
+
+    held: int = 0
+    passing: int = 0
+
+
 def owner(operator: PositiveOperator) -> object:
     """The object whose method `normal` it is, if it is one. A solver may ask that for more than products."""
     found = getattr(operator, "__self__", None)
@@ -44,6 +52,8 @@ class Solver(Described, ABC):
     """
 
     _COLUMNS: ClassVar[int] = 1  # the most right-hand sides that it takes as the slices of one field
+    _IS_CERTAIN: ClassVar[bool] = True  # to need its `_memory`
+    _NEEDS_REDUCED: ClassVar[bool] = False  # to be of any use: see `Reduced`
 
     tolerance: float = 1e-12
     precision: str = "mixed"
@@ -72,6 +82,13 @@ class Solver(Described, ABC):
     def _apart(self, in_dynamics: bool = False) -> Self:
         """A copy that has learnt nothing, and shares nothing. `in_dynamics` the links will change little by little."""
         return self.to(self.tolerance)
+
+    def _check(self, grid: Grid) -> None:
+        """Refuse a shape or a rank grid that it cannot work on."""
+
+    def _memory(self, grid: Grid, columns: int) -> Memory:
+        """What it may need on a rank of this grid that a rehearsal on a miniature lattice does not show."""
+        return Memory()
 
     def _forget(self) -> None:
         """Drop what it has learnt, so that no result depends on what went before."""
@@ -107,7 +124,7 @@ class Solver(Described, ABC):
 
 
 S = TypeVar("S", bound=type[Solver])
-SOLVERS = Registry[type[Solver]]("solver", "pardyn.solvers", default="cg", only_keywords=True)
+SOLVERS = Registry[type[Solver]]("solver", "pardyn.solvers", default="auto", only_keywords=True)
 
 
 def solver(name: str, *, hints: Mapping[str, str] | None = None) -> Callable[[S], S]:

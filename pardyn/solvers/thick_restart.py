@@ -6,6 +6,7 @@ in iterations; `eigen.py` is for spectra.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from math import ceil, sqrt
 
 import numpy as np
@@ -13,7 +14,6 @@ from numpy.typing import NDArray
 
 from pardyn._errors import RunError
 from pardyn.lattice.field import Field
-from pardyn.lattice.lapack import on_one_thread
 from pardyn.lattice.lattice import SINGLE, Space
 from pardyn.lattice.noise import Noise
 from pardyn.lattice.span import Matrix, add_combinations, overlaps, rotate
@@ -51,7 +51,7 @@ def low_subspace(operator: PositiveOperator, space: Space, count: int, block: in
             polynomial(basis[at : at + block], new := basis[at + block : at + 2 * block])
             coupled = at - block if at > kept else 0
             t[: at + 2 * block, at : at + block] = orthonormalise(new, basis[: at + block], coupled)
-        values, vectors, couplings = on_one_thread(space.lattice.world, _ritz, t)
+        values, vectors, couplings = space.lattice.world.on_root(partial(_ritz, t))
         converged = np.abs(couplings).max(axis=0) <= _TOLERANCE * np.abs(values)
         if converged[:count].all() or restarts == _MOST_RESTARTS:
             break
@@ -81,7 +81,7 @@ def orthonormalise(block: Sequence[Field], basis: Sequence[Field], coupled: int)
         along = overlaps(basis[first:], block)
         add_combinations(block, basis[first:], -along)
         gram = overlaps(block, block, sqrt(max(field.norm2() for field in block)))
-        least, inverse, factors = on_one_thread(world, _normalised, gram, along, first, factors)
+        least, inverse, factors = world.on_root(partial(_normalised, gram, along, first, factors))
         rotate(block, inverse)
         if passes and least > 0.5:
             return factors

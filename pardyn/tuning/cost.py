@@ -19,6 +19,7 @@ from pardyn.lattice.noise import Noise
 from pardyn.tuning.planner import Costs, Smearing
 
 _STEP = 0.05  # of a difference that loose solves can bear
+_USUAL_FORCES = 16  # in a trajectory, which a solver's set-up is shared among
 _LEAST = 0.1  # for a force that runs no kernel
 
 
@@ -77,6 +78,8 @@ def profile(groups: Mapping[str, Selection], snapshots: Sequence[GaugeField], se
     costs, stiffness, fixed = dict.fromkeys(groups, 0.0), dict.fromkeys(groups, 0.0), 0.0
     for number, links in enumerate(snapshots):
         noise, work_of = Noise(seed, number), links.lattice.work_of
+        for term in quarks.terms:
+            term._begin(_USUAL_FORCES)
         with standing(links):
             fixed += share * sum(_heatbath_and_action(term, links, noise) for term in quarks.terms)
         momenta, link_map = draw_momenta(links, noise), quarks.fermion.smearing
@@ -84,14 +87,15 @@ def profile(groups: Mapping[str, Selection], snapshots: Sequence[GaugeField], se
         # Once in a trajectory, each term is pulled back on its own, for its norms.
         fixed += share * len(quarks.terms) * (smearing - work_of(partial(link_map.shared, links)))
         ahead, behind = links.moved(momenta, _STEP), links.moved(momenta, -_STEP)
-        for name, group in groups.items():
-            slope = Field.zero(momenta.space)
-            first, later = (
-                work_of(partial(_add_forces, group, slope, moved, weight))
-                for moved, weight in ((ahead, 0.5 / _STEP), (behind, -0.5 / _STEP))
-            )
-            costs[name] += share * (later - smearing)
-            fixed += share * (first - later)  # once in a trajectory, each pole is taken on its own, for its norms
+        slopes = {name: Field.zero(momenta.space) for name in groups}
+        # All forces on some links, and then on the next, as a solver that follows the links sees them in a trajectory.
+        first, later = (
+            {name: work_of(partial(_add_forces, group, slopes[name], moved, weight)) for name, group in groups.items()}
+            for moved, weight in ((ahead, 0.5 / _STEP), (behind, -0.5 / _STEP))
+        )
+        for name, slope in slopes.items():
+            costs[name] += share * (later[name] - smearing)
+            fixed += share * (first[name] - later[name])  # once, each pole is taken on its own, for its norms
             stiffness[name] += share * slope.norm2()
     return Profile(costs, stiffness, fixed, (link_map, smearing))
 

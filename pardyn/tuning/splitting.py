@@ -1,4 +1,4 @@
-"""Choosing how each determinant is split into forces: Hasenbusch masses, nth roots, and groups of poles.
+"""Choosing how each determinant is split into forces: Hasenbusch masses, nth roots, groups of poles; and solvers.
 
 Poisson brackets of every candidate would cost too much. Var δH is nearly proportional to δτ⁴ Σ⟨F′,F′⟩, which averages
 itself over the lattice, so a few forces rank a candidate.
@@ -22,26 +22,37 @@ from pardyn.markov.acceptance import mean_acceptance
 from pardyn.markov.integrator import SCHEMES
 from pardyn.runfile.edit import as_written
 from pardyn.runfile.run import Species
+from pardyn.solvers.auto import Auto
+from pardyn.solvers.bicgstab import BiCGStab
+from pardyn.solvers.cg import CG
 from pardyn.solvers.lanczos import lanczos
+from pardyn.solvers.multigrid import Multigrid
 from pardyn.tuning.cost import Profile, profile
 from pardyn.tuning.planner import LARGEST_VARIANCE, MARGIN
 
 _WORTH_IT, _NOTICEABLE = 0.93, 0.98  # ratios of cost: for one more force, and for a change of masses
 _MOST_MASSES, _MOST_FIELDS, _NUDGE = 4, 6, 1.6
 _HEAVIEST = 2.0
+_VECTORS = (16, 24, 32)
 
 
 @dataclass(frozen=True)
 class Splitting:
-    """Its forces have the `selectors`; without any, there is one for each link of the chain."""
+    """Its forces have the `selectors`; without any, there is one for each link of the chain.
+
+    With `vectors` for multigrid its solver is `Auto`; without, it is the given one.
+    """
 
     hasenbusch: tuple[float, ...] = ()
     pseudofermions: int = 1
     selectors: tuple[str, ...] = ()
     twists: tuple[float, ...] = ()
+    vectors: int | None = None
 
     def applied_to(self, species: Species) -> Species:
-        return replace(as_written(species, self.hasenbusch, self.pseudofermions), hasenbusch_twisted=self.twists)
+        split = replace(as_written(species, self.hasenbusch, self.pseudofermions), hasenbusch_twisted=self.twists)
+        block = species.solver.block if isinstance(species.solver, Multigrid) else None
+        return replace(split, solver=Auto(block=block, vectors=self.vectors)) if self.vectors else split
 
     def groups(self, species: Species, accuracy: Accuracy) -> dict[str, Selection]:
         quarks = self.applied_to(species).quarks(accuracy)
@@ -112,23 +123,36 @@ class Splitter:
         def with_roots(splitting: Splitting) -> Splitting:
             return climb(splitting, (replace(splitting, pseudofermions=n) for n in range(2, _MOST_FIELDS + 1)))
 
-        first, *longer = self._chains()
-        chain = climb(first, longer)
-        for factor in (_NUDGE, 1 / _NUDGE):
-            gaps = [mass - self._fermion.mass for mass in chain.hasenbusch]
-            gaps += [twist - self._fermion.even_twist for twist in chain.twists]
-            chain = climb(chain, (self._chain(gap * factor**k for gap in gaps) for k in range(1, 5)), _NOTICEABLE)
-        rooted = with_roots(Splitting())
-        best = climb(rooted, [with_roots(chain) if rooted.pseudofermions > 1 else chain])
-        best = climb(best, sorted(self._pole_groups(best), key=price)[:1])
+        def with_solver(vectors: int | None) -> Splitting:
+            first, *longer = (replace(chain, vectors=vectors) for chain in self._chains())
+            chain = climb(first, longer)
+            for factor in (_NUDGE, 1 / _NUDGE):
+                gaps = [mass - self._fermion.mass for mass in chain.hasenbusch]
+                gaps += [twist - self._fermion.even_twist for twist in chain.twists]
+                nudged = (self._chain((gap * factor**k for gap in gaps), vectors) for k in range(1, 5))
+                chain = climb(chain, nudged, _NOTICEABLE)
+            rooted = with_roots(Splitting(vectors=vectors))
+            best = climb(rooted, [with_roots(chain) if rooted.pseudofermions > 1 else chain])
+            return climb(best, sorted(self._pole_groups(best), key=price)[:1])
+
+        best = with_solver(None)
+        other = climb(best, sorted((replace(best, vectors=count) for count in self._vectors()), key=price)[:1])
+        if other.vectors:  # another solver favours other masses
+            best = climb(other, [with_solver(other.vectors)], _NOTICEABLE)
         return climb(start, [best])
 
-    def _chain(self, gaps: Iterable[float]) -> Splitting:
+    def _vectors(self) -> Sequence[int]:
+        """Those worth a try, if multigrid could serve this fermion, and its solver is no plug-in."""
+        solver, links = self._species.solver or Auto(), self._snapshots[0]
+        is_known = type(solver) in (Auto, BiCGStab, CG, Multigrid)
+        return _VECTORS if is_known and self._fermion.is_reduced and Auto()._has_multigrid(links.lattice.shape) else ()
+
+    def _chain(self, gaps: Iterable[float], vectors: int | None = None) -> Splitting:
         """Of twisted masses, for a fermion that has any: such a ratio has the cheaper force."""
         is_twisted = self._fermion.even_twist or self._species.hasenbusch_twisted
         start = self._fermion.even_twist if is_twisted else self._fermion.mass
         values = tuple(round(start + float(f"{gap:.2g}"), 7) for gap in gaps)
-        return Splitting(twists=values) if is_twisted else Splitting(values)
+        return Splitting(twists=values, vectors=vectors) if is_twisted else Splitting(values, vectors=vectors)
 
     def _chains(self) -> Iterator[Splitting]:
         """Masses in geometric steps, from the one that the condition number stands for up to the cutoff."""

@@ -39,6 +39,7 @@ from pardyn.tuning.tuned_file import Prediction, check_output, tuned_text
 
 _SOLVER_VARIANCE = 0.02  # that the forces' errors may add to Var δH
 _SNAPSHOTS = 3
+_OF_FERMIONS = ("name", "pseudofermions", "solver", "vectors")
 _TUNED = ("force_tolerance", "force_approximation")  # stated even where they stay as they were
 
 
@@ -239,7 +240,7 @@ def _predicted(planner: Planner, partition: Partition, integrator: Integrator) -
 
 def _described(run: Run, plan: Plan) -> Prediction:
     def tuned(keys: Keys) -> Keys:
-        return {key: keys[key] for key in keys if key in ("name", "pseudofermions") or key.startswith("hasenbusch")}
+        return {key: keys[key] for key in keys if key in _OF_FERMIONS or key.startswith("hasenbusch")}
 
     accuracy = run.algorithm.accuracy
     return {

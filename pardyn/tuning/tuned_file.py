@@ -17,6 +17,7 @@ _COMMENTS = {
     "[[hmc.level]]0": "tuned: outermost",
     "[[hmc.level]]": "tuned: steps for each drift above",
     "pseudofermions": "tuned: fields for each term, as nth roots",
+    "vectors": "tuned: of multigrid, where the solver chooses that",
     "force_tolerance": "tuned: a looser one spoils the acceptance or the reversibility",
     "force_approximation": "tuned: this affects the acceptance, but not the distribution",
     "lambda": "tuned: the outer kicks of an Omelyan step",

@@ -67,10 +67,9 @@ def test_overlaps_of_nothing_and_of_nan():
 
 DIAGONALISE = """
 import zlib, numpy as np
-from pardyn.lattice.lapack import on_one_thread
 from pardyn.lattice.world import World
 matrix = np.random.default_rng(1).normal(size=(120, 240)).view(complex)
-print(zlib.crc32(on_one_thread(World(), np.linalg.eigh, matrix)[1].tobytes()))
+print(zlib.crc32(World().on_root(lambda: np.linalg.eigh(matrix))[1].tobytes()))
 """
 
 

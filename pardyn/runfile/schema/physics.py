@@ -20,7 +20,7 @@ from pardyn.runfile.schema.table import Choice, Count, KeyProblem, Table, Tolera
 from pardyn.runfile.schema.values import as_meant
 from pardyn.solvers.solver import SOLVERS, Solver
 
-GAUGE, AUTO = "gauge", "auto"
+GAUGE = "gauge"
 _NAME = re.compile(r"\w[\w+-]{0,63}")
 
 
@@ -42,10 +42,7 @@ def _name(name: str) -> str:
 
 
 def _solvers(values: dict[str, Any], find: Finder, table: str) -> list[Part[Any] | None]:
-    if typed.word(str(values.get("solver", AUTO))) != AUTO:
-        return [find.named(SOLVERS, values, "solver", table)]
-    values.pop("solver", None)
-    return []
+    return [find.named(SOLVERS, values, "solver", table)] if "solver" in values else []
 
 
 TimeBoundary = Choice[Literal["periodic", "open"]]
@@ -132,7 +129,7 @@ class FermionTable(Declaring):
     """`[low, high]` of the eigenvalues of A that the [range](rhmc.md#the-spectral-range) starts from. Default: measured
     """
     solver: str | None = None
-    """the [method](algorithm.md#solver) of all its solves. Default: `"auto"`, which is CG"""
+    """the [method](solvers.md) of all its solves. Default: `"auto"`"""
 
     @classmethod
     def possible_parts(cls) -> list[Part[Any]]:
