@@ -51,6 +51,8 @@ bench: install
 	$(BIN)/python bench/hisq.py
 	$(BIN)/python bench/wilson.py twisted
 	$(BIN)/python bench/wilson.py open
+	$(BIN)/python bench/multigrid.py solves
+	$(BIN)/python bench/multigrid.py propagators
 	$(BIN)/python bench/own_fermion.py
 	$(BIN)/python bench/representations.py
 	$(BIN)/python bench/deflation.py

@@ -1,14 +1,14 @@
 """What action terms and measurements may ask of any fermion on one gauge field."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from math import sqrt
 from typing import ClassVar, NamedTuple
 
 from pardyn._errors import RunError
 from pardyn.dirac.spin import gamma5
 from pardyn.gauge.links import GaugeField
-from pardyn.lattice.columns import Sources, stacked, unstacked
+from pardyn.lattice.columns import Sources, stacked, unstacked, width
 from pardyn.lattice.field import Field
 from pardyn.lattice.lattice import Space
 from pardyn.lattice.noise import Noise
@@ -52,20 +52,21 @@ class Propagator(ABC):
         """Several at a time, as one vector with one Krylov polynomial, and a residual as small as each one's."""
         solver._expect(len(sources))
         for group in sources.groups(solver._COLUMNS if self.TAKES_COLUMNS else 1):
-            if len(group) > 1 and (results := self._together(group, solver)):
-                yield from map(Propagation, group, unstacked(results))
+            if len(group) > 1 and (results := self._together(stack := stacked([*group]), solver)):
+                yield from map(Propagation, unstacked(stack), unstacked(results))
+                del stack, results  # before the next are made
             else:
                 yield from (self.solve(source, solver) for source in group)
 
-    def _together(self, group: Sequence[Field], solver: Solver) -> Field | None:
+    def _together(self, stack: Field, solver: Solver) -> Field | None:
         """None if that fails, as it asks for a little more than the tolerance, which rounding may not allow."""
-        together = solver.to(solver.tolerance / sqrt(len(group)))
+        together = solver.to(solver.tolerance / sqrt(width(stack)))
         try:
-            return self.propagate(stacked(group), together)
+            return self.propagate(stack, together)
         except RunError:
             return None
         finally:
-            solver.iterations += len(group) * together.iterations
+            solver.iterations += width(stack) * together.iterations
 
     def midpoint(self, solved: Propagation) -> Field | None:
         """The quark field half-way between the walls, if it has walls."""

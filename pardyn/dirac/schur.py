@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from contextlib import nullcontext
+from dataclasses import replace
 
 from pardyn.dirac.clover import add_form
 from pardyn.dirac.diagonal import Diagonal
@@ -64,6 +65,10 @@ class WilsonOperator(FactoredOperator, Reduced):
 
     def mirrored(self) -> "WilsonOperator":
         return WilsonOperator(self.kappa, self.hopping, self._b.adjoint())
+
+    def unshifted(self) -> "WilsonOperator":
+        twist = self._b.twist
+        return WilsonOperator(self.kappa, self.hopping, replace(self._b, twist=twist._replace(even=twist.odd)))
 
     def relax(self, x: Field, source: Field, omega: float) -> None:
         self._b.relax(x, self.hopping.added_to(source, self.kappa**2, self._to_odd(x)), omega)

@@ -14,7 +14,7 @@ from pardyn.gauge.boundary import needs_periodic
 from pardyn.gauge.links import GaugeField
 from pardyn.lattice.field import Field, Halves
 from pardyn.lattice.kernel import count, kernel, uncounted, unrecorded
-from pardyn.lattice.lattice import Lattice, Space
+from pardyn.lattice.lattice import SINGLE, Lattice, Space
 from pardyn.lattice.layout import Integers
 from pardyn.lattice.site import Around, Site
 from pardyn.lattice.stencil import NEAREST, Stencil
@@ -118,7 +118,8 @@ class Transporters(HoppingLinks):
 
     def like(self, other: Field) -> Field:
         two_rows, lattice, bits = self._two_rows.like(other), self.lattice, other.space.bits
-        if not other.space.ls and not lattice.fits_in_cache(lattice.space(ColourMatrix, 8, bits=bits)):
+        is_shared = other.space.is_five_dimensional or (other.space.ls and bits == SINGLE)  # by many slices, and often
+        if not is_shared and not lattice.fits_in_cache(lattice.space(ColourMatrix, 8, bits=bits)):
             return two_rows
         if (space := lattice.space(ColourMatrix, 8, other.space.parity, bits)) not in self._whole:
             with unrecorded(), uncounted(lattice):

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 
 from pardyn.lattice.field import Field
 from pardyn.lattice.lattice import Columns
@@ -40,8 +42,11 @@ class Sources:
     def __iter__(self) -> Iterator[Field]:
         return map(self.make, range(self.number))
 
-    def groups(self, most: int) -> Iterator[list[Field]]:
+    def groups(self, most: int) -> Iterator["Sources"]:
         """As few as can be, of sizes that differ by at most one."""
         count = -(-self.number // most)
-        for group in range(count):
-            yield [*map(self.make, range(self.number * group // count, self.number * (group + 1) // count))]
+        for start, stop in pairwise(self.number * group // count for group in range(count + 1)):
+            yield Sources(stop - start, partial(self._after, start))
+
+    def _after(self, start: int, number: int) -> Field:
+        return self.make(start + number)

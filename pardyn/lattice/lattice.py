@@ -60,7 +60,7 @@ class Lattice:
     """A lattice of `shape` (x, y, z, t), split over all ranks of the job. It is periodic, but for an "open"
     `time_boundary`, where no links lead from the last time slice to the first.
 
-    `ranks` is the grid (X, Y, Z, T); by default the one of least surface. `threads` is the number in each rank; by
+    `ranks` is the grid (X, Y, Z, T); by default one of little surface. `threads` is the number in each rank; by
     default the cores that the rank has to itself, and fewer while other programs use them. Neither changes any result.
     """
 

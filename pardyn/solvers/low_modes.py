@@ -12,7 +12,6 @@ from pardyn._errors import InputError
 from pardyn.lattice.columns import stacked, unstacked, width
 from pardyn.lattice.field import Field
 from pardyn.lattice.lattice import SINGLE, Space
-from pardyn.lattice.miniature import Miniature
 from pardyn.lattice.noise import Noise
 from pardyn.lattice.span import add_combinations, overlaps, rotate
 from pardyn.solvers.cg import finite
@@ -97,7 +96,7 @@ class LowModes:
         return found._replace(values=values) if 0 < _LEAST_GAIN * values[0] < values[-1] else None
 
     def _find(self, space: Space, about: Deflation) -> bool:
-        if isinstance(space.lattice, Miniature):  # which may have no room for so many modes, and only counts them
+        if space.lattice.is_rehearsal:  # which may have no room for so many modes, and only counts them
             count = self._count or about.usual_count
             size = count if self._found else basis_size(count, about.columns)
             fields = [Field(space.in_precision(SINGLE)) for _ in range(size + _BATCH)]

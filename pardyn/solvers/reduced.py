@@ -52,6 +52,10 @@ class Reduced(ABC):
         """γ₅M†γ₅."""
 
     @abstractmethod
+    def unshifted(self) -> "Reduced":
+        """With the twist of the odd sites on the even ones too: the lightest that a chain of twists can begin with."""
+
+    @abstractmethod
     def relax(self, x: Field, source: Field, omega: float) -> None:
         """A step of over-relaxation for Mx = source, in place. It damps all but the low modes of the error."""
 

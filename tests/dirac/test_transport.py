@@ -17,7 +17,7 @@ def test_computing_the_third_rows_changes_no_bit(fermion, formula_links, monkeyp
         a, force = fermion.on(formula_links), Field.zero(algebra_space(formula_links.lattice))
         x = Noise(1, 1).gaussian(a.space)
         a.add_normal_derivative(force, [(x, 1.0)])
-        transporters = getattr(a.hopping, "_links", None) or a._links
+        transporters = getattr(a.hopping, "links", None) or a._links
         assert (transporters.like(x).space.kind is TwoRows) == (cache == 0)
         return [field.read() for field in (force, a.normal(x)[0], a.normal(x.rounded())[0])]
 

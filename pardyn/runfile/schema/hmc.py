@@ -107,7 +107,7 @@ class HmcTable(Table):
     action_approximation: ApproximationError = Accuracy.action_approximation
     """the same for heatbaths and accept/reject"""
     precision: Choice[Literal["mixed", "double"]] = "mixed"
-    """of the [solver's](algorithm.md#solver) iterations"""
+    """of the [solver's](solvers.md) iterations"""
     max_iterations: PositiveCount = Accuracy.max_iterations
     """a solve that needs more stops the run"""
     chronological: Annotated[Whole, Field(ge=0, le=64)] = 0

@@ -70,9 +70,9 @@ class Subspace:
 
     def prepare(self, m: Reduced) -> None:
         """Make it fit for this operator."""
-        if not self.is_for(m):
+        if not self.is_for(m := m.unshifted()):
             self._follow(m) if self.can_follow(m) else self._begin(m)
-        if m.kappa > self._lightest:
+        for _ in range(_PASSES - 1 if m.kappa > self._lightest else 0):
             self._improve(m)
 
     def _begin(self, m: Reduced) -> None:
@@ -114,7 +114,9 @@ class Subspace:
     def coarse_solution(self, m: Reduced, source: Field, effort: Effort) -> Field:
         """M⁻¹ is the even block of D⁻¹, which on the low modes is P(P†DP)⁻¹P†."""
         assert self._couplings
-        if (mass := Mass(m.kappa / self._kappa, *m.twists)) not in self._operators:
+        # Near maximal twist the coarse spectrum is dense around ±iμ, and a quark of twice that twist serves better.
+        even, odd = m.twists
+        if (mass := Mass(m.kappa / self._kappa, even + odd, 2 * odd)) not in self._operators:
             self._operators[mass] = CoarseOperator(self._couplings, mass)
         operator, basis = self._operators[mass], self._couplings.basis
         whole, reduced = operator.reduced(basis.restricted(source))
