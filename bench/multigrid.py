@@ -33,7 +33,8 @@ def solves(links, kappa, _):
     sources = point_sources(m.source_space)
     yield "set-up", cost(links.lattice, lambda: solver._subspace.prepare(m))
     yield "one", cost(links.lattice, lambda: m.propagate(sources.make(0), solver)) | {"iterations": solver.iterations}
-    yield "twelve", cost(links.lattice, lambda: [solved.result.norm2() for solved in m.solve_all(sources, solver)])
+    if not arguments.no_twelve:
+        yield "twelve", cost(links.lattice, lambda: [one.result.norm2() for one in m.solve_all(sources, solver)])
 
 
 def propagators(links, kappa, names):
@@ -43,14 +44,15 @@ def propagators(links, kappa, names):
 
 
 def light_hmc(kappa, solver=None, seed=1):
-    accuracy = Accuracy(solver=solver)
-    light = Quarks(Wilson(kappa=kappa, csw=2.0171), "light", hasenbusch_twisted=[0.05, 0.5], accuracy=accuracy)
-    return HMC([Level([light], "omelyan4", 3), Level([GaugeAction(5.2)], "omelyan4")], seed=seed)
+    accuracy = Accuracy(solver=solver, chronological=3)
+    light = Quarks(Wilson(kappa=kappa, csw=2.0171), "light", hasenbusch_twisted=[0.3], accuracy=accuracy)
+    heavy = Level([light.select(":1"), light.select(":det")], "force-gradient")
+    return HMC([Level([light.select(":0")], "omelyan", 6), heavy, Level([GaugeAction(5.2)], "omelyan4")], seed=seed)
 
 
 def trajectory(links, kappa, names):
     for name in names:
-        hmc, rows = light_hmc(kappa, SOLVERS[name]()), []
+        hmc, rows = light_hmc(kappa, SOLVERS[name](), arguments.seed), []
         spent = cost(links.lattice, lambda h=hmc, r=rows: r.append(h.update(links.copy(), 1)))
         yield name, spent | {"delta_h": round(rows[0].delta_h, 3)}
 
@@ -61,6 +63,8 @@ if __name__ == "__main__":
     options.add_argument("file", nargs="?")
     options.add_argument("--kappa", type=float, nargs="+")
     options.add_argument("--solvers", choices=SOLVERS, nargs="+", default=list(SOLVERS))
+    options.add_argument("--seed", type=int, default=1)
+    options.add_argument("--no-twelve", action="store_true")
     arguments = options.parse_args()
     quenched = HMC([Level([GaugeAction(6.0)], "omelyan4", 7)], length=2.0)
     hmc = light_hmc(*KAPPAS["trajectory"]) if arguments.what == "trajectory" else quenched

@@ -9,6 +9,7 @@ import tomli_w
 
 import pardyn
 from pardyn.lattice.grid import choose_grid
+from pardyn.lattice.memory import allocate
 from pardyn.lattice.noise import Noise
 from pardyn.solvers.auto import Auto
 from pardyn.solvers.multigrid import Multigrid
@@ -141,14 +142,15 @@ def test_the_plan_counts_the_memory_of_multigrid(here):
 
 
 @pytest.mark.validate
-def test_its_memory_is_what_it_takes(gauge_files):
+def test_its_memory_is_what_it_takes(gauge_files, monkeypatch):
     def taken(solver):
         links = pardyn.read_links(gauge_files / "wilson_b5.6_k0.156_8x8x8x8.nersc")
         m = pardyn.Wilson(kappa=0.13, csw=1.0).on(links)
         solver(m.normal, Noise(1, 1).gaussian(m.space))
-        del m, solver
-        return sum(size * len(blocks) for size, blocks in links.lattice.pool._free.items())
+        return sum(sizes.pop() for _ in range(len(sizes)))
 
+    sizes = []
+    monkeypatch.setattr("pardyn.lattice.memory.allocate", lambda size: sizes.append(size) or allocate(size))
     stated = sum(Multigrid()._memory(choose_grid((8, 8, 8, 8), 1), 1))
     assert taken(Multigrid()) - taken(pardyn.CG()) == pytest.approx(stated, rel=0.2)
 

@@ -120,5 +120,5 @@ class Subspace:
             self._operators[mass] = CoarseOperator(self._couplings, mass)
         operator, basis = self._operators[mass], self._couplings.basis
         whole, reduced = operator.reduced(basis.restricted(source))
-        even = fgmres(operator, reduced, effort.fall, effort.most).solution
-        return basis.prolonged(operator.completed(even, whole), source.space)
+        solution = fgmres(operator, reduced, effort.fall, effort.most).solution
+        return basis.prolonged(operator.completed(solution, whole), source.space)
