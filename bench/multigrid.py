@@ -15,6 +15,7 @@ from timing import parser, save, say, thermalised
 
 import pardyn
 from pardyn import HMC, Accuracy, GaugeAction, Level, Quarks, Wilson
+from pardyn.lattice.columns import Sources
 from pardyn.measure.pion import point_sources
 
 TOLERANCE = 1e-10
@@ -29,12 +30,15 @@ def cost(lattice, task):
 
 
 def solves(links, kappa, _):
+    """The set-up includes the loading of its kernels. The solves follow untimed ones."""
     m, solver = Wilson(kappa=kappa, csw=1.769).on(links), pardyn.Multigrid(TOLERANCE)
-    sources = point_sources(m.source_space)
+    points, rough = point_sources(m.source_space), solver.to(0.1)
     yield "set-up", cost(links.lattice, lambda: solver._subspace.prepare(m))
-    yield "one", cost(links.lattice, lambda: m.propagate(sources.make(0), solver)) | {"iterations": solver.iterations}
-    if not arguments.no_twelve:
-        yield "twelve", cost(links.lattice, lambda: [one.result.norm2() for one in m.solve_all(sources, solver)])
+    for count in arguments.sources:
+        next(m.solve_all(sources := Sources(count, points.make), rough))
+        before = solver.iterations
+        spent = cost(links.lattice, lambda s=sources: [one.result.norm2() for one in m.solve_all(s, solver)])
+        yield f"{count} source(s)", spent | {"iterations": (solver.iterations - before) / count}
 
 
 def propagators(links, kappa, names):
@@ -46,8 +50,8 @@ def propagators(links, kappa, names):
 def light_hmc(kappa, solver=None, seed=1):
     accuracy = Accuracy(solver=solver, chronological=3)
     light = Quarks(Wilson(kappa=kappa, csw=2.0171), "light", hasenbusch_twisted=[0.3], accuracy=accuracy)
-    heavy = Level([light.select(":1"), light.select(":det")], "force-gradient")
-    return HMC([Level([light.select(":0")], "omelyan", 6), heavy, Level([GaugeAction(5.2)], "omelyan4")], seed=seed)
+    heavy = Level([light.select(":1"), light.select(":det")], "omelyan")
+    return HMC([Level([light.select(":0")], "omelyan", 8), heavy, Level([GaugeAction(5.2)], "omelyan4")], seed=seed)
 
 
 def trajectory(links, kappa, names):
@@ -64,7 +68,7 @@ if __name__ == "__main__":
     options.add_argument("--kappa", type=float, nargs="+")
     options.add_argument("--solvers", choices=SOLVERS, nargs="+", default=list(SOLVERS))
     options.add_argument("--seed", type=int, default=1)
-    options.add_argument("--no-twelve", action="store_true")
+    options.add_argument("--sources", type=int, nargs="+", default=[1, 12])
     arguments = options.parse_args()
     quenched = HMC([Level([GaugeAction(6.0)], "omelyan4", 7)], length=2.0)
     hmc = light_hmc(*KAPPAS["trajectory"]) if arguments.what == "trajectory" else quenched

@@ -1,4 +1,4 @@
-"""The default solver, which chooses its method from counted work. `docs/multigrid.md` has the rule."""
+"""The default solver, which chooses its method from counted work. `docs/solvers.md` has the rule."""
 
 import warnings
 from collections import defaultdict
@@ -29,7 +29,6 @@ _MULTIGRID = "multigrid"
 
 # What multigrid costs in `Lattice.work`: in products with M, in its transfers, and on a coarse lattice of 4⁴ blocks.
 _SET_UP, _FOLLOWING, _DIGIT = (750, 330, 170), (60, 100, 15), (11.0, 2.0, 5.0)
-
 _TOGETHER = 0.7  # of the cost of a digit, where columns share the reading of matrices
 
 
@@ -152,12 +151,12 @@ class Auto(Multigrid):
         if not self._subspace.follows and known.digest != (digest := (m.space, m.digest)):
             known.rates.clear()
             known.digest, known.solved, known.product = digest, 0, None
-        rates, tried = known.rates[m.kappa, m.twists, system.is_normal], set[Method]()
+        rates, tried = known.rates[m.kappa, m.twists, system.is_normal], list[Method]()
         bar, columns = self._bar(system, rates), width(system.source)
         if not self._subspace.follows:
             known.expected, known.solved = known.expected - columns, known.solved + columns
         while left := [method for method in _plain(system, rates) if method not in tried]:
-            tried.add(method := min(left, key=lambda method: rates.get(method, 0.0)))
+            tried.append(method := min(left, key=lambda method: rates.get(method, 0.0)))
             rivals = [rates[other] for other in left if other is not method and other in rates]
             yield partial(_paced, method, method, rates, inf if method in rates else min(rivals, default=inf), bar)
         if bar.rate < inf and (trouble := cut(lattice.grid, self.block or choose_block(lattice.shape))):

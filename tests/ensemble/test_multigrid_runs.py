@@ -184,3 +184,14 @@ def test_auto_makes_the_same_choices_on_any_ranks_and_says_when_it_cannot(gauge_
     assert solver._subspace.is_for(pardyn.Wilson(kappa=0.156).on(links))
     outcome = pardyn_process("measure", start, "--with", "light.toml", "--ranks", "1,1,1,4", ranks=4)
     assert (outcome.status, outcome.err.count("cuts the multigrid blocks")) == (0, 1)
+
+
+@pytest.mark.validate
+def test_tune_leaves_a_solver_that_does_not_pay(gauge_files, here):
+    Path("light.toml").write_text(LIGHT.replace("kappa = 0.156", 'kappa = 0.15\nsolver = "multigrid"'))
+    options = "--from", gauge_files / "wilson_b5.6_k0.156_8x8x8x8.nersc", "--samples", "4", "--json"
+    tuned = cli(
+        "tune", "light.toml", "--out", "tuned.toml", "--set", "hmc.length=0.3", "--set", "hmc.steps=2", *options
+    )
+    assert tuned.json()["after"]["fermions"][0]["solver"] == "auto"
+    assert tomllib.loads(Path("tuned.toml").read_text())["fermion"][0]["solver"] == "auto"
