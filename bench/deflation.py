@@ -52,7 +52,7 @@ def solve(operator, solver):
 
 
 def compare(links, fermion, deflated):
-    operator, plain = fermion.valence(links), pardyn.CG(TOLERANCE)
+    operator, plain = fermion.valence(links), pardyn.Auto(TOLERANCE)
     setup = cost(links.lattice, partial(deflated._known.of, operator))
     deflated = deflated.to(TOLERANCE)
     with_modes, without = (cost(links.lattice, partial(solve, operator, solver)) for solver in (deflated, plain))

@@ -51,7 +51,7 @@ class Propagator(ABC):
     def solve_all(self, sources: Sources, solver: Solver) -> Iterator[Propagation]:
         """Several at a time, as one vector with one Krylov polynomial, and a residual as small as each one's."""
         solver._expect(len(sources))
-        for group in sources.groups(solver._COLUMNS if self.TAKES_COLUMNS else 1):
+        for group in sources.groups(solver._columns(self.source_space.lattice) if self.TAKES_COLUMNS else 1):
             if len(group) > 1 and (results := self._together(stack := stacked([*group]), solver)):
                 yield from map(Propagation, unstacked(stack), unstacked(results))
                 del stack, results  # before the next are made

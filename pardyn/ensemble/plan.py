@@ -17,6 +17,7 @@ from pardyn.measure.survey import Wanted
 from pardyn.runfile.description import Keys
 from pardyn.runfile.run import Measuring, Run, in_table
 from pardyn.solvers.auto import Auto
+from pardyn.solvers.solver import COLUMNS
 
 
 class Plan(TypedDict):
@@ -71,7 +72,7 @@ def _solver_memory(run: Run, grid: Grid, only_certain: bool) -> int:
         for columns, solvers in (
             (1, [one.solver or Auto() for one in run.species if one.fermion.is_reduced]),
             (
-                Auto._COLUMNS,
+                COLUMNS,
                 [one.solver for one in run.survey.fermions if one.fermion.is_reduced and measures],
             ),
         )

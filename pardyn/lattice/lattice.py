@@ -96,6 +96,11 @@ class Lattice:
         self.effort = ctypes.c_int64()  # `work_per_site` of all kernels so far, for each parity and slice
 
     @property
+    def real_volume(self) -> int:
+        """Its own, or that of the lattice that it is a rehearsal for."""
+        return self.volume
+
+    @property
     def applications(self) -> float:
         """The work done so far, in applications of a four-dimensional Dirac operator to all sites."""
         return self.hops.value / 2

@@ -50,6 +50,10 @@ class Miniature(Lattice):
         self._large, self._large_threads = grid, threads
         self.pool = self._pool = _CountingPool(self)
 
+    @property
+    def real_volume(self) -> int:
+        return self._large.volume
+
     def rehearse(self, task: Callable[[], object]) -> None:
         """Do `task` in silence, for as far as it gets: its result, and its failure, would mean nothing here."""
         self._pool.limit = self.work + _PATIENCE

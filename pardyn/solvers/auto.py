@@ -12,13 +12,13 @@ from typing import NamedTuple, Self
 from pardyn.lattice.columns import width
 from pardyn.lattice.field import Field
 from pardyn.lattice.grid import Grid, choose_block, cut
-from pardyn.lattice.lattice import SINGLE
+from pardyn.lattice.lattice import SINGLE, Lattice
 from pardyn.lattice.work import WILSON_OPERATOR
 from pardyn.solvers.bicgstab import by_bicgstab
 from pardyn.solvers.cg import Abandoned
 from pardyn.solvers.direct import Method, System, by_cg
 from pardyn.solvers.multigrid.method import VECTORS, Block, Multigrid, Vectors, has_coarse_level, with_multigrid
-from pardyn.solvers.solver import MAX_ITERATIONS, Memory, Solver, solver
+from pardyn.solvers.solver import COLUMNS, MAX_ITERATIONS, Memory, Solver, solver
 
 # On fewer sites it is CG, which has few eigenvalues to resolve there, and the least work for the interpreter.
 LEAST_VOLUME = 8**4
@@ -136,6 +136,9 @@ class Auto(Multigrid):
         other = super()._apart(in_dynamics)
         other._known = _Experience()
         return other
+
+    def _columns(self, lattice: Lattice) -> int:
+        return COLUMNS if lattice.real_volume >= LEAST_VOLUME else 1
 
     def _forget(self) -> None:
         super()._forget()

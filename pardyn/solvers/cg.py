@@ -33,9 +33,9 @@ class CG(Solver):
     """Solves Ax = b until the true residual, in double precision, obeys |b − Ax| ≤ tolerance · |b|.
 
     With `precision="mixed"` it iterates in single precision, and goes over to double if that stops making progress.
+    It takes one source at a time, so that the measurements of a resumed run keep their bits.
     """
 
-    _COLUMNS = 4  # more would push the vectors out of the cache
     _patience: Patience | None = None
 
     def __init__(

@@ -6,11 +6,12 @@ from typing import Annotated, Self
 from pardyn._display import as_call
 from pardyn._errors import InputError, require_count
 from pardyn.lattice.field import Field
+from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.span import combined
 from pardyn.parts.keys import Key
 from pardyn.solvers.cg import CG, finite
 from pardyn.solvers.low_modes import Deflatable, LowModes
-from pardyn.solvers.solver import MAX_ITERATIONS, PositiveOperator, Solver, owner, solver
+from pardyn.solvers.solver import COLUMNS, MAX_ITERATIONS, PositiveOperator, Solver, owner, solver
 
 MOST_MODES = 4096
 _STRETCH = 30  # by which the last cycle may go further, to save a projection
@@ -58,6 +59,9 @@ class Deflated(CG):
         other = super()._apart(in_dynamics)
         other._known = None if in_dynamics else LowModes(self.modes)
         return other
+
+    def _columns(self, lattice: Lattice) -> int:
+        return COLUMNS
 
     def _forget(self) -> None:
         if self._known:

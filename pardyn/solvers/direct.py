@@ -9,11 +9,11 @@ from typing import NamedTuple, Protocol
 
 from pardyn._errors import RunError
 from pardyn.lattice.field import Field
-from pardyn.lattice.lattice import DOUBLE, SINGLE
+from pardyn.lattice.lattice import DOUBLE, SINGLE, Lattice
 from pardyn.solvers.cg import CG, Abandoned, Patience, finite
 from pardyn.solvers.flexible import Cycle
 from pardyn.solvers.reduced import Reduced
-from pardyn.solvers.solver import Factor, PositiveOperator, owner
+from pardyn.solvers.solver import COLUMNS, Factor, PositiveOperator, owner
 
 _SHARES = 0.6, 0.55  # of the residual of M†M that each of its two solves may leave
 _ROUNDS, _SETBACKS = 3, 3
@@ -128,6 +128,9 @@ class Direct(CG):
 
     @abstractmethod
     def _methods(self, system: System) -> Iterator[Method]: ...
+
+    def _columns(self, lattice: Lattice) -> int:
+        return COLUMNS
 
     def _solve(self, system: System, guess: Field | None) -> Field:
         for method in self._methods(system):

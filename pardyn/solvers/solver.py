@@ -10,11 +10,13 @@ from pardyn._display import from_attributes
 from pardyn._errors import InputError, RunError, require_between
 from pardyn.lattice.field import Field
 from pardyn.lattice.grid import Grid
+from pardyn.lattice.lattice import Lattice
 from pardyn.parts.keys import Described
 from pardyn.parts.registry import Registry
 
 PRECISIONS = ("mixed", "double")
 MAX_ITERATIONS = 50_000
+COLUMNS = 4  # of right-hand sides, as more would push the vectors out of the cache
 
 
 class PositiveOperator(Protocol):
@@ -51,7 +53,6 @@ class Solver(Described, ABC):
     What it learns of one gauge field, such as its low modes, it shares with the copies that `to` makes.
     """
 
-    _COLUMNS: ClassVar[int] = 1  # the most right-hand sides that it takes as the slices of one field
     _IS_CERTAIN: ClassVar[bool] = True  # to need its `_memory`
     _NEEDS_REDUCED: ClassVar[bool] = False  # to be of any use: see `Reduced`
 
@@ -78,6 +79,10 @@ class Solver(Described, ABC):
     def _inverse(self, m: Factor, source: Field) -> Field:
         """M⁻¹ source, to the tolerance in its own residual or in that of the normal equations."""
         return self(m.normal, m.adjoint(source))
+
+    def _columns(self, lattice: Lattice) -> int:
+        """The most right-hand sides that it takes as the slices of one field."""
+        return 1
 
     def _apart(self, in_dynamics: bool = False) -> Self:
         """A copy that has learnt nothing, and shares nothing. `in_dynamics` the links will change little by little."""

@@ -60,13 +60,15 @@ def test_solutions_are_those_of_cg(kind, make):
 
 
 @pytest.mark.parametrize("kind", ["twisted clover", long("regulated open exponential")])
-@pytest.mark.parametrize("make", [Multigrid, CG, long(BiCGStab)])
+@pytest.mark.parametrize("make", [Multigrid, pardyn.Deflated, long(BiCGStab)])
 def test_several_sources_at_once_each_meet_the_tolerance(kind, make):
     fermion, boundary = KINDS[kind]
     m, solver = fermion.valence(links_of(boundary)), make(1e-11)
     kept = dense.inside(SHAPE, boundary == "open")
     for source, result, _ in m.solve_all(Sources(4, lambda k: Noise(2, k).gaussian(m.source_space)), solver):
-        assert distance(m.full(result, solver), inside(source)) < (1e-9 if make is CG else 1e-11)  # CG's is for M†M
+        assert distance(m.full(result, solver), inside(source)) < (
+            1e-9 if make is pardyn.Deflated else 1e-11
+        )  # it is CG here
         assert not dense.vector(result)[~kept].any()
 
 
