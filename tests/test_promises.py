@@ -178,6 +178,10 @@ def assert_opens_and_resumes(tolerance, ignored=()):
     """In a folder that `Release.record` filled."""
     said = without(json.loads(Path("said.json").read_text()), ignored)
     today = {key: cli(*arguments, "--json").json() for key, arguments in COMMANDS.items()}
+    if not tolerance:
+        # The default solver may choose another method than the release's CG, which must still give the same bits.
+        assert_holds(today["measure"], said["measure"], 1e-11)
+        today["measure"] = cli(*COMMANDS["measure"], "--set", "measure.solver=cg", "--json").json()
     assert said["report"].keys() <= today["report"].keys()
     said["report"].pop("findings")  # sentences for people, which may be reworded
     assert cli(*run_to(RESUMED, shutil.copytree("run", "resumed"), said.pop("settings"))).status == 0

@@ -34,7 +34,7 @@ CASES = {
     ),
     "wilson with multigrid": (
         run(5.6, [wilson(solver="multigrid", vectors=8)], 2000, 6, force_tolerance=1e-4, action_tolerance=1e-8),
-        {"plaquette": (*OPENQCD_WILSON, 0.0006)},
+        {"plaquette": (*OPENQCD_WILSON, 0.0005)},
     ),
     "wilson as 1+1 with two roots": (
         run(5.6, [wilson(name, flavours=1, pseudofermions=2) for name in ("up", "down")], 8000, 4),
