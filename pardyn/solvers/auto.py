@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from math import fsum, inf, log10, prod
+from math import fsum, inf, log10, prod, sqrt
 from operator import mul
 from typing import NamedTuple, Self
 
@@ -18,10 +18,14 @@ from pardyn.solvers.bicgstab import by_bicgstab
 from pardyn.solvers.cg import Abandoned
 from pardyn.solvers.direct import Method, System, by_cg
 from pardyn.solvers.multigrid.method import VECTORS, Block, Multigrid, Vectors, has_coarse_level, with_multigrid
+from pardyn.solvers.reduced import Reduced
 from pardyn.solvers.solver import COLUMNS, MAX_ITERATIONS, Memory, Solver, solver
 
 # On fewer sites it is CG, which has few eigenvalues to resolve there, and the least work for the interpreter.
 LEAST_VOLUME = 8**4
+# On fewer than these, the size of the lattice bounds the lowest eigenvalues, and so the work of CG for each digit. It
+# is then about `_SATURATED` products with M for each site along an axis. Multigrid gains nothing against that.
+LARGE_VOLUME, _SATURATED = 3 * 8**4, 5.0
 _BLOCK_VOLUMES = range(64, 6**4 + 1)
 _HEAD_START = 0.1  # of the work that a method may use, before its pace is judged
 _LATER = 1.35  # the cost of the digits to come, over that of those so far
@@ -62,11 +66,11 @@ class _Bar(NamedTuple):
         return self.rate + (self.once / left + self.each / (1 - done)) / digits if done < 1 else inf
 
 
-def _plain(system: System, rates: Rates) -> list[Method]:
+def _plain(system: System, rates: Rates, ceiling: float) -> list[Method]:
     """The methods without a set-up that are worth a try. A twist spreads M's spectrum along the imaginary axis."""
     if system.is_normal:
         return [by_cg, by_bicgstab]
-    return [by_cg] if any(system.m.twists) or rates.get(by_bicgstab) == inf else [by_bicgstab]
+    return [by_cg] if any(system.m.twists) or rates.get(by_bicgstab, 0.0) >= ceiling else [by_bicgstab]
 
 
 def _paced(
@@ -122,7 +126,7 @@ class Auto(Multigrid):
         self._known = _Experience()
 
     def _has_multigrid(self, shape: Sequence[int]) -> bool:
-        return prod(shape) >= LEAST_VOLUME and prod(self.block or choose_block(shape)) in _BLOCK_VOLUMES
+        return prod(shape) >= LARGE_VOLUME and prod(self.block or choose_block(shape)) in _BLOCK_VOLUMES
 
     def _check(self, grid: Grid) -> None:
         """Only a block that the user gave must fit."""
@@ -158,10 +162,13 @@ class Auto(Multigrid):
         bar, columns = self._bar(system, rates), width(system.source)
         if not self._subspace.follows:
             known.expected, known.solved = known.expected - columns, known.solved + columns
-        while left := [method for method in _plain(system, rates) if method not in tried]:
+        is_bounded = lattice.volume < LARGE_VOLUME and not system.is_normal
+        ceiling = _SATURATED * sqrt(sqrt(lattice.volume)) * self._product(m) if is_bounded else inf
+        while left := [method for method in _plain(system, rates, ceiling) if method not in tried]:
             tried.append(method := min(left, key=lambda method: rates.get(method, 0.0)))
             rivals = [rates[other] for other in left if other is not method and other in rates]
-            yield partial(_paced, method, method, rates, inf if method in rates else min(rivals, default=inf), bar)
+            rival = inf if method in rates else min(rivals, default=ceiling if method is by_bicgstab else inf)
+            yield partial(_paced, method, method, rates, rival, bar)
         if bar.rate < inf and (trouble := cut(lattice.grid, self.block or choose_block(lattice.shape))):
             warnings.warn(
                 f"multigrid would be faster here, but {trouble}. On this grid the solves are done without it, so their "
@@ -175,15 +182,19 @@ class Auto(Multigrid):
                 self._subspace.prepare(m)
                 yield partial(_paced, method, _MULTIGRID, rates, inf, _Bar())
 
+    def _product(self, m: Reduced) -> float:
+        """The work of one with M."""
+        if self._known.product is None:
+            probe = Field.zero(m.space.in_precision(SINGLE))
+            m.product(probe)  # the first use also rounds the links
+            self._known.product = probe.lattice.work_of(partial(m.product, probe))
+        return self._known.product
+
     def _bar(self, system: System, rates: Rates) -> _Bar:
         m, known, subspace, lattice = system.m, self._known, self._subspace, system.m.space.lattice
         if not (self._has_multigrid(lattice.shape) and has_coarse_level(m)):
             return _Bar()
-        if known.product is None:
-            probe = Field.zero(m.space.in_precision(SINGLE))
-            m.product(probe)  # the first use also rounds the links
-            known.product = lattice.work_of(partial(m.product, probe))
-        weights = known.product, 1.0, 4**4 / prod(self.block or choose_block(lattice.shape))
+        weights = self._product(m), 1.0, 4**4 / prod(self.block or choose_block(lattice.shape))
         set_up, following, digit = (fsum(map(mul, weights, cost)) for cost in (_SET_UP, _FOLLOWING, _DIGIT))
         digit *= _TOGETHER if width(system.source) > 1 else 1.0
         is_ready = subspace.is_for(m)

@@ -26,7 +26,7 @@ from pardyn.solvers.auto import Auto
 from pardyn.solvers.bicgstab import BiCGStab
 from pardyn.solvers.cg import CG
 from pardyn.solvers.lanczos import lanczos
-from pardyn.solvers.multigrid import Multigrid
+from pardyn.solvers.multigrid.method import VECTORS, Multigrid
 from pardyn.tuning.cost import Profile, profile
 from pardyn.tuning.planner import LARGEST_VARIANCE, MARGIN
 
@@ -142,10 +142,11 @@ class Splitter:
         return climb(start, [best])
 
     def _vectors(self) -> Sequence[int]:
-        """Those worth a try, if multigrid could serve this fermion, and its solver is no plug-in."""
-        solver, links = self._species.solver or Auto(), self._snapshots[0]
-        is_known = type(solver) in (Auto, BiCGStab, CG, Multigrid)
-        return _VECTORS if is_known and self._fermion.is_reduced and Auto()._has_multigrid(links.lattice.shape) else ()
+        """Those worth a try with `Auto`, if it has a choice for this fermion, and the given solver is no plug-in."""
+        given = type(self._species.solver or Auto())
+        if not self._fermion.is_reduced or given not in (Auto, BiCGStab, CG, Multigrid):
+            return ()
+        return _VECTORS if Auto()._has_multigrid(self._snapshots[0].lattice.shape) else [VECTORS] * (given is not Auto)
 
     def _chain(self, gaps: Iterable[float], vectors: int | None = None) -> Splitting:
         """Of twisted masses, for a fermion that has any: such a ratio has the cheaper force."""

@@ -1,9 +1,11 @@
 """Multigrid and the choice of solvers in run files, with every command."""
 
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 import tomli_w
 
@@ -11,6 +13,7 @@ import pardyn
 from pardyn.lattice.grid import choose_grid
 from pardyn.lattice.memory import allocate
 from pardyn.lattice.noise import Noise
+from pardyn.simd.target import has_feature
 from pardyn.solvers.auto import Auto
 from pardyn.solvers.multigrid import Multigrid
 from tests.launch import cli, everything, history, long, pardyn_process, refused, run_in_jobs, settings
@@ -41,6 +44,7 @@ every = 3
 observables = ["condensate"]
 tolerance = 1e-6
 """
+FIELD = "wilson_b5.6_k0.156_8x8x8x8.nersc"
 PLAIN = RUN.replace('solver = "multigrid"\nvectors = 8\n', "")
 
 
@@ -144,7 +148,7 @@ def test_the_plan_counts_the_memory_of_multigrid(here):
 @pytest.mark.validate
 def test_its_memory_is_what_it_takes(gauge_files, monkeypatch):
     def taken(solver):
-        links = pardyn.read_links(gauge_files / "wilson_b5.6_k0.156_8x8x8x8.nersc")
+        links = pardyn.read_links(gauge_files / FIELD)
         m = pardyn.Wilson(kappa=0.13, csw=1.0).on(links)
         solver(m.normal, Noise(1, 1).gaussian(m.space))
         return sum(sizes.pop() for _ in range(len(sizes)))
@@ -165,8 +169,11 @@ name = "light"
 kappa = 0.156
 [hmc]
 trajectories = 2
-steps = 8
+steps = 2
+length = 0.2
 [measure]
+every = 2
+tolerance = 1e-8
 observables = ["condensate"]
 sources = 40
 """
@@ -174,8 +181,10 @@ sources = 40
 
 @pytest.mark.validate
 def test_auto_makes_the_same_choices_on_any_ranks_and_says_when_it_cannot(gauge_files, here):
-    start = gauge_files / "wilson_b5.6_k0.156_8x8x8x8.nersc"
-    Path("light.toml").write_text(LIGHT.replace("[hmc]", f'[hmc]\nstart = "{start}"\nsave_every = 1'))
+    tiled = np.tile(pardyn.read_links(gauge_files / FIELD).local_array(), (3, 1, 1, 1, 1, 1, 1))
+    pardyn.write_links(start := here / "start.h5", pardyn.GaugeField.from_array(pardyn.Lattice((8, 8, 8, 24)), tiled))
+    text = LIGHT.replace("8, 8]", "8, 24]").replace("[hmc]", f'[hmc]\nstart = "{start}"\nsave_every = 1')
+    Path("light.toml").write_text(text)
     run_in_jobs(here / "light.toml", here / "one", {2: "1,1,1,1"})
     run_in_jobs(here / "light.toml", here / "many", {1: "1,1,2,2", 2: "1,2,1,1"})
     assert everything(here / "many") == everything(here / "one")
@@ -189,9 +198,28 @@ def test_auto_makes_the_same_choices_on_any_ranks_and_says_when_it_cannot(gauge_
 @pytest.mark.validate
 def test_tune_leaves_a_solver_that_does_not_pay(gauge_files, here):
     Path("light.toml").write_text(LIGHT.replace("kappa = 0.156", 'kappa = 0.15\nsolver = "multigrid"'))
-    options = "--from", gauge_files / "wilson_b5.6_k0.156_8x8x8x8.nersc", "--samples", "4", "--json"
+    options = "--from", gauge_files / FIELD, "--samples", "4", "--json"
     tuned = cli(
         "tune", "light.toml", "--out", "tuned.toml", "--set", "hmc.length=0.3", "--set", "hmc.steps=2", *options
     )
     assert tuned.json()["after"]["fermions"][0]["solver"] == "auto"
     assert tomllib.loads(Path("tuned.toml").read_text())["fermion"][0]["solver"] == "auto"
+
+
+@pytest.mark.validate
+@pytest.mark.skipif(not has_feature("avx2"), reason="needs a processor that can run both targets")
+def test_the_same_chain_on_narrower_vectors(done, here):
+    narrow = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "+sse4.2,+avx,+fma"}
+    assert pardyn_process("run", "run.toml", "--out", "out", env=narrow).status == 0
+    assert everything(here / "out") == everything(done)
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("kappa", [0.15, 0.154, 0.156, 0.158, 0.16])
+def test_auto_is_near_the_best_for_a_propagator_on_a_small_lattice(kappa, gauge_files):
+    links = pardyn.read_links(gauge_files / FIELD)
+    ours, *others = (
+        links.lattice.work_of(partial(pardyn.pion, links, pardyn.Wilson(kappa=kappa), make(1e-10)))
+        for make in (Auto, pardyn.CG, pardyn.BiCGStab, Multigrid)
+    )
+    assert ours < 1.2 * min(others)

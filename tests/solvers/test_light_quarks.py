@@ -152,6 +152,7 @@ def test_what_cannot_be_solved_is_an_error(make):
 @pytest.mark.parametrize(("mass", "sources", "chooses"), [(0.5, 400, False), (-0.35, 1, False), (-0.35, 400, True)])
 def test_auto_sets_up_multigrid_only_where_that_pays(mass, sources, chooses, monkeypatch):
     monkeypatch.setattr(auto, "LEAST_VOLUME", 0)
+    monkeypatch.setattr(auto, "LARGE_VOLUME", 0)
     monkeypatch.setattr(auto, "_BLOCK_VOLUMES", range(1000))
     monkeypatch.setattr(auto, "_DIGIT", (9.0, 0.0, 0.0))  # it would never pay on such small blocks
     m, solver = Wilson(mass=mass, csw=1.3).on(links_of()), Auto(1e-10)
