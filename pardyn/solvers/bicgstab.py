@@ -12,7 +12,7 @@ from pardyn.lattice.site import Site
 from pardyn.simd.algebra import ColourVector, inner
 from pardyn.simd.values import Real
 from pardyn.solvers.direct import Direct, Method, System, by_corrections
-from pardyn.solvers.eigen import overlap
+from pardyn.solvers.eigen import overlap, plus_multiple
 from pardyn.solvers.flexible import Cycle
 from pardyn.solvers.solver import solver
 
@@ -82,13 +82,9 @@ by_bicgstab: Method = partial(by_corrections, _Iteration)
 Spinor = Site[ColourVector]
 
 
-def _plus(y: ColourVector, x: ColourVector, re: Real, im: Real) -> ColourVector:
-    return x.fma(re, x.times_unit(1j).fma(im, y))
-
-
 @kernel
 def _subtract(y: Spinor, x: Spinor, re: Real, im: Real) -> Real:
-    y.assign(values := [_plus(old, change, -re, -im) for old, change in zip(y, x, strict=True)])
+    y.assign(values := [plus_multiple(old, change, -re, -im) for old, change in zip(y, x, strict=True)])
     return inner(values, values)
 
 
@@ -96,12 +92,14 @@ def _subtract(y: Spinor, x: Spinor, re: Real, im: Real) -> Real:
 def _advance(x: Spinor, r: Spinor, p: Spinor, ms: Spinor, a_re: Real, a_im: Real, w_re: Real, w_im: Real) -> Real:
     values = []
     for spin, s in enumerate(r):
-        x[spin] = _plus(_plus(x[spin], p[spin], a_re, a_im), s, w_re, w_im)
-        r[spin] = value = _plus(s, ms[spin], -w_re, -w_im)
+        x[spin] = plus_multiple(plus_multiple(x[spin], p[spin], a_re, a_im), s, w_re, w_im)
+        r[spin] = value = plus_multiple(s, ms[spin], -w_re, -w_im)
         values.append(inner([value], [value]))
     return sum(values[1:], values[0])
 
 
 @kernel
 def _turn(p: Spinor, r: Spinor, mp: Spinor, b_re: Real, b_im: Real, w_re: Real, w_im: Real) -> None:
-    p.assign(_plus(r[spin], _plus(old, mp[spin], -w_re, -w_im), b_re, b_im) for spin, old in enumerate(p))
+    p.assign(
+        plus_multiple(r[spin], plus_multiple(old, mp[spin], -w_re, -w_im), b_re, b_im) for spin, old in enumerate(p)
+    )

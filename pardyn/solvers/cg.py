@@ -52,7 +52,7 @@ class CG(Solver):
 
     def improve(self, guess: Field, operator: PositiveOperator, source: Field, tolerance: float) -> Field:
         """The solution to a tolerance of its own, made in place from `guess`."""
-        residual, norm2 = _true_residual(operator, guess, source)
+        residual, norm2 = true_residual(operator, guess, source)
         return self._converge(operator, source, guess, residual, norm2, source.norm2(), tolerance)
 
     def _converge(
@@ -92,7 +92,7 @@ class CG(Solver):
             self.iterations += count
 
             expected = fall * norm2
-            residual, norm2 = _true_residual(operator, solution, source)
+            residual, norm2 = true_residual(operator, solution, source)
             setbacks = setbacks + 1 if norm2 > 2 * expected else 0
         return solution
 
@@ -128,7 +128,7 @@ class _Iteration:
         return rr, count
 
 
-def _true_residual(operator: PositiveOperator, solution: Field, source: Field) -> tuple[Field, float]:
+def true_residual(operator: PositiveOperator, solution: Field, source: Field) -> tuple[Field, float]:
     residual, _ = operator(solution)
     return residual, finite(_subtract_from(residual, source))
 

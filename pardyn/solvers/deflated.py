@@ -7,9 +7,8 @@ from pardyn._display import as_call
 from pardyn._errors import InputError, require_count
 from pardyn.lattice.field import Field
 from pardyn.lattice.lattice import Lattice
-from pardyn.lattice.span import combined
 from pardyn.parts.keys import Key
-from pardyn.solvers.cg import CG, finite
+from pardyn.solvers.cg import CG, true_residual
 from pardyn.solvers.low_modes import Deflatable, LowModes
 from pardyn.solvers.solver import COLUMNS, MAX_ITERATIONS, PositiveOperator, Solver, owner, solver
 
@@ -87,17 +86,12 @@ class Deflated(CG):
             modes.add_solution(solution, residual, sqrt(norm2))
             goal = modes.accuracy * sqrt(norm2 / source_norm2)
             is_last = goal < min(_STRETCH, modes.accuracy**-0.5) * tolerance
-            residual, norm2 = _residual(operator, solution, source)
+            residual, norm2 = true_residual(operator, solution, source)
             super()._converge(operator, source, solution, residual, norm2, source_norm2, tolerance if is_last else goal)
             if is_last:
                 return solution
-            residual, norm2 = _residual(operator, solution, source)
+            residual, norm2 = true_residual(operator, solution, source)
             if norm2 <= target:
                 return solution
             if self.iterations >= limit:
                 raise self.failure(sqrt(norm2 / source_norm2), stagnated=False)
-
-
-def _residual(operator: PositiveOperator, solution: Field, source: Field) -> tuple[Field, float]:
-    product = operator(solution)[0]
-    return product, finite(combined([1.0, -1.0], [source, product], out=product).norm2())

@@ -128,9 +128,14 @@ def _imaginary_dot(left: Site[ColourVector], right: Site[ColourVector]) -> Real:
     return inner([value.times_unit(1j) for value in left], list(right))
 
 
+def plus_multiple(y: ColourVector, x: ColourVector, re: Real, im: Real) -> ColourVector:
+    """y + (re + i im) x, inside a kernel."""
+    return x.fma(re, x.times_unit(1j).fma(im, y))
+
+
 @kernel
 def _add_complex(y: Site[ColourVector], x: Site[ColourVector], re: Real, im: Real) -> None:
-    y.assign(change.fma(re, change.times_unit(1j).fma(im, value)) for change, value in zip(x, y, strict=True))
+    y.assign(plus_multiple(value, change, re, im) for change, value in zip(x, y, strict=True))
 
 
 @kernel
