@@ -1,6 +1,6 @@
 """The time of a multishift solve and of a 2+1+1 trajectory of HISQ quarks on 8⁴, with one thread on each rank.
 
-The couplings are those of the example milc-a12m310. The solve has nine shifts 10⁻⁴ · 3ᵏ at the light mass. The
+The couplings are near those of the example milc-a12m310. The solve has nine shifts 10⁻⁴ · 3ᵏ at the light mass. The
 trajectory has length 1 and one level of ten Omelyan steps that begin with a drift, which MILC has too.
 
     python bench/hisq.py [thermalised gauge file] [--out DIR]     # without a file it thermalises first
@@ -14,7 +14,7 @@ import pardyn
 from pardyn.solvers.multishift import multishift
 from pardyn.tuning.bench import best_time
 
-LIGHT, STRANGE, CHARM = pardyn.Hisq(mass=0.0102), pardyn.Hisq(mass=0.0509), pardyn.Hisq(mass=0.635, naik_epsilon=-0.23)
+LIGHT, STRANGE, CHARM = pardyn.Hisq(mass=0.01), pardyn.Hisq(mass=0.05), pardyn.Hisq(mass=0.5, naik_epsilon=-0.16875)
 SHIFTS, TRAJECTORIES = [1e-4 * 3**k for k in range(9)], 3
 
 

@@ -3,7 +3,7 @@
 The interpreter's time is that of an iteration on 2⁴, less that of the same kernels called by compiled code.
 """
 
-from timing import Iterations, parser, save, say
+from timing import iterations_of, parser, save, say
 
 import pardyn
 from pardyn.lattice.grid import by
@@ -16,18 +16,18 @@ REPEATS = 100
 
 
 def interpreter(seconds):
-    iterations = Iterations(lattice := pardyn.Lattice((2, 2, 2, 2), threads=1))
+    iterations = iterations_of(lattice := pardyn.Lattice((2, 2, 2, 2), threads=1))
     whole, cg = iterations.seconds(seconds), iterations.cg
     calls = cg._next_residual, cg._next_solution_and_direction
     for call, numbers in zip(calls, ([0.0], [0.0, 0.0]), strict=True):
         call(*numbers)  # so that repeating them changes nothing
-    steps = [*cg._product._steps, *(step for bound in calls for step in bound.call.steps)]
+    steps = [*cg._product._steps, *(step for bound in calls for step in bound.call.work + (bound.call.sum.steps if bound.call.sum else []))]
     return whole - best_time(lattice.world, Routine(steps * REPEATS).run, seconds) / REPEATS
 
 
 def sums(seconds):
     """The two of an iteration on 8⁴. They use their terms up, so these are copied in first."""
-    iterations = Iterations(lattice := pardyn.Lattice((8, 8, 8, 8), threads=1))
+    iterations = iterations_of(lattice := pardyn.Lattice((8, 8, 8, 8), threads=1))
     terms = (iterations.cg.r._data**2).sum(axis=2).astype(float)
     work = terms.copy()
     total = Sum(lattice.world, work.ctypes.data, work.size)
@@ -52,7 +52,7 @@ if __name__ == "__main__":
     for shape in SHAPES[: arguments.sizes]:
         lattice = pardyn.Lattice(shape, threads=1)
         rows.append(
-            {"shape": shape, "sites": lattice.volume, "seconds": Iterations(lattice).seconds(arguments.seconds)}
+            {"shape": shape, "sites": lattice.volume, "seconds": iterations_of(lattice).seconds(arguments.seconds)}
         )
         milliseconds = rows[-1]["seconds"] * 1e3
         say(f"{by(shape):12} {milliseconds:8.3f} ms, {milliseconds / lattice.volume * 1e6:4.0f} ns a site")

@@ -13,7 +13,7 @@ from functools import partial
 from math import log2
 
 import numpy as np
-from timing import Iterations, bandwidth, parser, save, say
+from timing import iterations_of, bandwidth, parser, save, say
 
 import pardyn
 from pardyn.lattice.grid import by, choose_grid
@@ -50,7 +50,7 @@ def measured_inputs(seconds):
         "allreduce": allreduce / log2(ranks.size),
         "memory": min(ranks.gather_all(bandwidth(alone[2], seconds))),
         "site_seconds": {
-            own.volume: max(ranks.gather_all(Iterations(own).seconds(seconds))) / own.volume for own in alone
+            own.volume: max(ranks.gather_all(iterations_of(own).seconds(seconds))) / own.volume for own in alone
         },
     }
 
@@ -76,7 +76,7 @@ def checks(inputs, seconds):
     for local in CHECKED:
         shape = [*local[:3], local[3] * world().size]
         row = modelled(shape, world().size, inputs)
-        row["measured"] = Iterations(pardyn.Lattice(shape, threads=1)).seconds(seconds)
+        row["measured"] = iterations_of(pardyn.Lattice(shape, threads=1)).seconds(seconds)
         say(f"{by(shape):14} model {row['model'] * 1e3:7.3f} ms, measured {row['measured'] * 1e3:7.3f} ms")
         yield row
 

@@ -9,7 +9,7 @@ kernel can move if no field stays in cache, so a lattice that fits the cache can
 from functools import partial
 
 import numpy as np
-from timing import Iterations, bandwidth, extents, parser, save, say
+from timing import iterations_of, bandwidth, extents, parser, save, say
 
 import pardyn
 from pardyn.dirac import hopping, staggered
@@ -19,7 +19,7 @@ from pardyn.lattice.world import World, world
 from pardyn.simd.control import Cell, loop
 from pardyn.simd.memory import Memory, word
 from pardyn.simd.program import Program, Routine, Words
-from pardyn.simd.target import vector_bytes
+from pardyn.simd.target import widest_bytes
 from pardyn.simd.values import Vector
 from pardyn.tuning.bench import best_time
 
@@ -34,7 +34,7 @@ CHAINS, ROUNDS = 12, 100_000
 
 def peak_flops(seconds):
     """In double precision, of independent multiply-adds in registers."""
-    vector = Vector(64, vector_bytes() // 8)
+    vector = Vector(64, widest_bytes() // 8)
 
     def body():
         memory = Memory(word(0))
@@ -55,7 +55,7 @@ def kernels(lattice, seconds):
     best = partial(best_time, world(), seconds=seconds)
     for action, (site_flops, hops, passes) in WORK.items():
         for bits in (64, 32):
-            iterations = Iterations(lattice, action, bits)
+            iterations = iterations_of(lattice, action, bits)
             hop, x = iterations.operator.hopping, iterations.cg.r
             links = getattr(hop, "__self__", hop)._links.like(x).space.bytes
             flops, size = site_flops * x.space.half_slices * lattice.volume / 2, x.space.bytes

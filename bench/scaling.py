@@ -15,7 +15,7 @@ from functools import partial
 from statistics import median
 
 import numpy as np
-from timing import Iterations, bandwidth, extents, parser, save, say, shares
+from timing import iterations_of, bandwidth, extents, parser, save, say, shares
 
 import pardyn
 from pardyn.lattice.grid import choose_grid
@@ -45,7 +45,7 @@ def measure(job, seconds):
     grid = [*choose_grid(job["shape"], job["ranks"] // job["along_s"]).ranks[:4], job["along_s"]]
     lattice = partial(pardyn.Lattice, job["shape"], grid, job["threads"])
     found = {
-        "seconds": Iterations(lattice(), job["action"]).seconds(seconds),
+        "seconds": iterations_of(lattice(), job["action"]).seconds(seconds),
         "bandwidth": bandwidth(lattice(), seconds),
     }
     say(json.dumps(found | shares(lattice, job["action"], seconds / 2)))

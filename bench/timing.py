@@ -7,14 +7,12 @@ from contextlib import contextmanager
 from functools import partial
 from math import ceil
 from pathlib import Path
-from statistics import median
 from time import perf_counter
 from unittest.mock import patch
 
 from matplotlib.figure import Figure
 
 import pardyn
-from pardyn.gauge.links import algebra_space
 from pardyn.lattice import world
 from pardyn.lattice.field import Field
 from pardyn.lattice.machine import cache_per_core
@@ -22,8 +20,7 @@ from pardyn.lattice.noise import Noise
 from pardyn.simd.algebra import ColourVector
 from pardyn.simd.program import Program, Routine
 from pardyn.simd.target import processor
-from pardyn.solvers.cg import _Iteration
-from pardyn.tuning.bench import best_time
+from pardyn.tuning.bench import Iterations, best_time
 
 NOISE = Noise(seed=1, trajectory=1)
 FERMIONS = {
@@ -31,7 +28,7 @@ FERMIONS = {
     "mobius": pardyn.DomainWall(mass=0.01, ls=8, b=1.5, c=0.5),
     "staggered": pardyn.Staggered(mass=0.01),
 }
-_MPI = {"MPI_Startall": "halo wait", "MPI_Waitall": "halo wait", "MPI_Alltoallv": "halo wait"}
+_MPI = {"MPI_Startall": "halo wait", "MPI_Testall": "halo wait", "MPI_Waitall": "halo wait", "MPI_Alltoallv": "halo wait"}
 
 
 def extents(text):
@@ -51,12 +48,6 @@ def bandwidth(lattice, seconds):
     slices = ceil(4 * cache_per_core() * lattice.threads / lattice.space(ColourVector, 4).bytes) * lattice.grid.ranks[4]
     x, y = (Field.zero(lattice.space(ColourVector, 4, ls=slices)) for _ in range(2))
     return 3 * x.space.bytes * lattice.world.size / best_time(lattice.world, partial(y.add, x), seconds)
-
-
-def rough_links(lattice):
-    links = pardyn.GaugeField.cold(lattice)
-    links.drift(NOISE.gaussian(algebra_space(lattice), variance=1.0), 0.4)
-    return links
 
 
 def thermalised(hmc, file=None, lattice=None, rough=False):
@@ -83,28 +74,8 @@ def timed_trajectories(hmc, links, count, ready=lambda: None):
         yield perf_counter() - started, iterations
 
 
-class Iterations:
-    """Rounds of a few iterations of CG itself, in single precision unless `bits` is 64."""
-
-    def __init__(self, lattice, action="wilson", bits=32):
-        self.operator = operator = FERMIONS[action].on(rough_links(lattice))
-        self.ranks, self.source = lattice.world, NOISE.gaussian(operator.space)
-        self.count = min(max(3, (1 << 25) // self.source.space.half_slices // lattice.grid.local_volume // 64), 20)
-        self.cg = _Iteration(operator.normal, operator.space.in_precision(bits))
-        self.round()
-
-    def round(self):
-        """Seconds for an iteration, on the slowest rank."""
-        self.cg.r.assign(self.source)
-        self.cg.p.clear()
-        self.cg.start()
-        started = perf_counter()
-        self.cg.iterate(0.0, self.count, lambda _: True)
-        return max(self.ranks.gather_all(perf_counter() - started)) / self.count
-
-    def seconds(self, budget):
-        """The median of the rounds that fit into the `budget`."""
-        return median(self.round() for _ in range(max(3, round(budget / self.count / self.round()))))
+def iterations_of(lattice, action="wilson", bits=32, solver=None):
+    return Iterations(FERMIONS[action], lattice, solver, bits)
 
 
 @contextmanager
@@ -122,10 +93,10 @@ def profiling():
         names[address := find(mpi, name)] = _MPI.get(name, "reductions")
         return address
 
-    def timed_routine(routine, steps):
+    def timed_routine(routine, steps, owner=None):
         parts = []
         for step in steps:
-            make_routine(routine, [step])
+            make_routine(routine, [step], owner)
             parts.append((names.get(step[:2]) or names.get(step[0], "reductions"), routine.run))
 
         def run():
@@ -152,7 +123,7 @@ def say(text):
 def shares(make_lattice, action, seconds):
     """Of a CG iteration. A rank that is early at a message or a sum waits there for the others."""
     with profiling() as spent:
-        iterations = Iterations(make_lattice(), action)
+        iterations = iterations_of(make_lattice(), action)
         spent.clear()
         iterations.seconds(seconds)
     total = sum(world.world().gather_all(spent), Counter())

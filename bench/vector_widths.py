@@ -13,7 +13,7 @@ from statistics import median
 
 from timing import parser, save, say
 
-from pardyn.simd.target import vector_bytes
+from pardyn.simd.target import widest_bytes
 
 NARROWER = {256: "+sse4.2,+avx,+fma,+avx2", 128: "+sse4.2,+avx,+fma"}
 TURNS = 3
@@ -29,7 +29,7 @@ if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--shape", default="8,8,8,8")
     options.set_defaults(seconds=0.2)
-    arguments, widest = options.parse_args(), 8 * vector_bytes()
+    arguments, widest = options.parse_args(), 8 * widest_bytes()
     targets = {widest: {}} | {
         bits: {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features}
         for bits, features in NARROWER.items()

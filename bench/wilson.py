@@ -17,7 +17,7 @@ from pardyn.dirac.diagonal import Diagonal, Twist
 from pardyn.dirac.operator import Form
 from pardyn.gauge.links import algebra_space
 from pardyn.lattice.field import Field
-from pardyn.measure.pion import point_source
+from pardyn.measure.sourcing import point_sources
 from pardyn.tuning.bench import best_time
 
 OMELYAN = Scheme.omelyan(0.19)
@@ -49,7 +49,7 @@ def open_hmc():
 
 def twisted_tasks(links):
     operator = Wilson(**TWISTED, twisted_mass=0.01).on(links)
-    source = point_source(operator.source_space, 0)
+    source = point_sources(operator.source_space).make(0)
     return {"solve to 1e-10": lambda: operator.propagate(source, pardyn.CG(1e-10))}
 
 

@@ -18,7 +18,7 @@ __all__ = [
     "CG", "HMC", "Accuracy", "Algebra", "Auto", "Autocorrelation", "BernsteinPolynomial", "BiCGStab", "Brackets",
     "ChebyshevSeries", "Deflated", "Divergence", "DomainWall", "Estimate", "FiniteChain", "Fit", "Flow", "GaugeAction",
     "GaugeField", "Heatbath", "Hisq", "InputError", "Key", "Lattice", "Level", "Lie", "Minimax", "Multigrid",
-    "OneLoopSymanzik", "Overlap", "PardynError", "PartialFractions", "Quarks", "RAlgorithm", "ResidualMass", "RunError",
+    "OneLoopSymanzik", "Overlap", "PardynError", "PartialFractions", "PipelinedCG", "Quarks", "RAlgorithm", "ResidualMass", "RunError",
     "Samples", "Scheme", "Shadow", "SignApproximation", "Smeared", "Solver", "Staggered", "Term", "Trajectory",
     "Weight", "Wilson", "ZeroModes", "__version__", "approximate_power", "approximate_sign", "autocorrelation", "bch",
     "bernstein", "chebyshev", "condensate", "coupling_from_the_past", "cumulants", "determinant_sign", "diagnose",

@@ -64,6 +64,7 @@ from pardyn.solvers.bicgstab import BiCGStab
 from pardyn.solvers.cg import CG
 from pardyn.solvers.deflated import Deflated
 from pardyn.solvers.multigrid import Multigrid
+from pardyn.solvers.pipelined import PipelinedCG
 from pardyn.solvers.solver import Solver, solver
 from pardyn.tuning.brackets import Brackets
 from pardyn.tuning.diagnose import diagnose

@@ -177,20 +177,36 @@ app.command(epilog="Example: pardyn info wilson/checkpoint.h5")(info)
 app.command(epilog="Example: pardyn convert wilson/checkpoint.h5 last.ildg")(convert)
 
 
-@app.command(epilog="Example: mpirun -n 2 pardyn bench --shape 16,16,16,16")
+@app.command(epilog="Example: mpirun -n 2 pardyn bench --shape 16,16,16,16 --plot scaling.png")
 def bench(
     shape: Annotated[str, Option(metavar="X,Y,Z,T", help="The whole lattice.")] = "8,8,8,8",
     seconds: Annotated[float, Option(metavar="S", help="How long to repeat each operation.")] = 0.5,
     ranks: Ranks = None,
     threads: Threads = None,
     json: Json = False,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="A picture of the scaling to write.")] = None,
 ) -> None:
-    """Measure the speed of the kernels and solvers here."""
+    """Measure the speed of the kernels and solvers here. On several ranks, measure how it scales too."""
+    from pardyn.analysis.plots import check_plot_file
     from pardyn.lattice.lattice import Lattice
     from pardyn.tuning.bench import bench as run_bench
+    from pardyn.tuning.picture import plot_scaling
+    from pardyn.tuning.scaling import allow_threads, scaling
 
+    job, seconds = world(), require_between("--seconds", seconds, 0)
+    if plot and job.size == 1:
+        raise InputError("--plot: one rank has no scaling to draw. Start pardyn bench with mpirun, on two or more.")
+    if plot:
+        job.on_root(partial(check_plot_file, plot))
+    if job.size > 1:
+        allow_threads(job)
     lattice = Lattice(integers("--shape", shape), rank_grid(ranks), threads)
-    output.result(run_bench(lattice, require_between("--seconds", seconds, 0)), json, output.bench)
+    found, grid, threads = run_bench(lattice, seconds), lattice.grid, lattice.threads
+    del lattice
+    scaled = scaling(job, grid, threads, seconds) if job.size > 1 else None
+    output.result({**found, **(scaled or {})}, json, output.bench)
+    if plot and scaled:
+        job.on_root(partial(plot_scaling, plot, scaled["scaling"]))
 
 
 app.command(epilog="Example: pardyn approx --power -1/2 --interval 0.003 1 --degree 3")(approx)

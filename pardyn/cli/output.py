@@ -135,3 +135,17 @@ def bench(results: Record) -> Iterator[str]:
     for row in results["solvers"]:
         name = f"{row['action']} CG to {row['tolerance']:g}"
         yield f"{name:24} {row['precision']:7} {row['seconds'] * 1e3:10.3f} ms, {row['iterations']} iterations"
+    if "scaling" in results:
+        yield from _scaling(results["scaling"], results["recommended"])
+
+
+def _scaling(points: Iterable[Record], advice: Record) -> Iterator[str]:
+    yield f"\n{'scaling':11}{'lattice':16}{'ranks':14}{'threads':8}{'solver':13}{'ms an iteration':>16}  efficiency"
+    for row in points:
+        job = f"{row['series']:11}{by(row['shape']):16}{shown_ranks(row['ranks']):14}{row['threads']:<8}"
+        yield f"{job}{row['solver']:13}{row['seconds'] * 1e3:16.3f}{row['efficiency']:12.0%}"
+    yield (
+        f"\nOn these cores, use {advice['ranks']} rank(s) with {advice['threads']} thread(s) each, and "
+        f'solver = "{advice["solver"]}" wherever you would use CG. This lattice makes good use of up to '
+        f"{advice['cores']} of them."
+    )

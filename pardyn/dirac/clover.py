@@ -28,14 +28,11 @@ from pardyn.simd.values import Int, Real
 
 @dataclass(frozen=True)
 class SiteTerm:
-    """`coefficient` is κ c_sw, and `edge` the d next to an open boundary. One that `gathers` takes the derivatives
-    of all forces on a level together, which rounds otherwise than taking each in turn. On an open lattice all do.
-    """
+    """`coefficient` is κ c_sw, and `edge` the d next to an open boundary."""
 
     coefficient: float
     is_exponential: bool = False
     edge: float = 1.0
-    gathers: bool = True
 
     def on(self, links: GaugeField) -> "Clover | None":
         """T on the links as they are now, unless it is 1."""
@@ -46,7 +43,7 @@ class Clover:
     def __init__(self, term: SiteTerm, links: GaugeField) -> None:
         self.term, self._links, lattice = term, shared(links, Clover, links.copy), links.lattice
         self._diagonal = by_time(lattice, [1], [[1], [term.edge]] * lattice.is_open)
-        self.space, self._gathers = lattice.space(Hermitian, 2), term.gathers or lattice.is_open
+        self.space = lattice.space(Hermitian, 2)
 
     @cached_property
     def _order(self) -> int:
@@ -69,14 +66,14 @@ class Clover:
 
     def derivative(self, force: Field) -> AbstractContextManager[Field]:
         """A field Y to add to. The `force` gains the derivative of Σ_x tr TY, whose costly leaves are taken once."""
-        return gathered(force, self if self._gathers else None, self.space, partial(self._add_derivative, force))
+        return gathered(force, self, self.space, partial(self._add_derivative, force))
 
     def _add_derivative(self, force: Field, y: Field) -> None:
-        lattice, key = self._links.lattice, self._links if self._gathers else None
+        lattice = self._links.lattice
         if self.term.is_exponential:
             _through_exponential(y, self._exponent, self._diagonal, order=self._order)
         leaves = partial(add_field_strength_derivative, force, self._links)
-        with gathered(force, key, lattice.space(ColourMatrix, len(PLANES)), leaves) as weights:
+        with gathered(force, self._links, lattice.space(ColourMatrix, len(PLANES)), leaves) as weights:
             _spin_trace(weights, y, -self.term.coefficient, *interior(lattice))
 
 

@@ -46,17 +46,17 @@ class FiveDimensionalOperator(FactoredOperator, Neuberger):
         self.space = self.source_space.on(Parity.EVEN).with_slices(along_s.ls)
 
     def _kh(self, x: Field) -> Field:
-        return self._s.k(self.hopping(x), in_place=True)
+        return self.hopping.then(self._s.k, x)
 
     def _kh_adjoint(self, x: Field, plus: Field | None = None) -> Field:
         """(HK)†x."""
-        return self._s.k_adjoint(self.hopping(x, dagger=True), plus, in_place=True)
+        return self.hopping.then(self._s.k_adjoint, x, dagger=True, plus=plus)
 
     def with_norm(self, x: Field) -> tuple[Field, float]:
         return self.hopping.added_with_norm(x, -1.0, self._kh(self._s.k(x)))
 
     def adjoint(self, x: Field) -> Field:
-        return self._s.minus_k_adjoint(self.hopping(self._kh_adjoint(x), dagger=True), plus=x, in_place=True)
+        return self.hopping.then(self._s.minus_k_adjoint, self._kh_adjoint(x), dagger=True, plus=x)
 
     def _regulating(self) -> "FiveDimensionalOperator":
         return FiveDimensionalOperator(self.hopping, self._regulator, self._regulator)

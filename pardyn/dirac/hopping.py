@@ -18,9 +18,10 @@ from pardyn.lattice.kernel import kernel
 from pardyn.lattice.launch import Neighbours
 from pardyn.lattice.layout import Parity
 from pardyn.lattice.site import Around, Site
+from pardyn.lattice.slices import SliceMatrix, finish_site
 from pardyn.lattice.stencil import NEAREST, Projection, Stencil
 from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector, inner
-from pardyn.simd.values import Real, settled
+from pardyn.simd.values import Int, Real, settled
 
 FLOPS_PER_SITE = 1320
 Spinor = Site[ColourVector]
@@ -52,7 +53,13 @@ class Hopping:
     def __call__(self, psi: Field, dagger: bool = False) -> Field:
         """Hψ, on the other parity."""
         out = Field(psi.space.opposite)
-        _hop(out, self.links.for_hop(out), _around(psi, dagger), dagger=dagger)
+        _hop(out, self.links.for_hop(out), _around(psi, dagger), dagger=dagger, parts=0)
+        return out
+
+    def then(self, matrix: SliceMatrix, psi: Field, dagger: bool = False, plus: Field | None = None) -> Field:
+        """matrix · Hψ, `plus` another field if that is given."""
+        out = Field(psi.space.opposite)
+        matrix.after(partial(_hop, out, self.links.for_hop(out), _around(psi, dagger), dagger=dagger), out, plus)
         return out
 
     def added_to(self, chi: Field, factor: float, psi: Field, dagger: bool = False) -> Field:
@@ -101,8 +108,9 @@ def _hopped(
 
 
 @kernel
-def _hop(out: Spinor, links: Links, psi: Around[ColourVector], *, dagger: bool) -> None:
+def _hop(out: Spinor, links: Links, psi: Around[ColourVector], *along_s: Int, dagger: bool, parts: int) -> None:
     out.assign(_hopped(links, psi, dagger, out))
+    finish_site(out, along_s, parts)
 
 
 @kernel

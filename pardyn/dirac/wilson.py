@@ -141,9 +141,8 @@ class Wilson(Fermion):
 
     @property
     def _site_term(self) -> SiteTerm:
-        """Plain clover fermions gather nothing, so that their runs go on with the chains that they began."""
         edge = 1 + 2 * self.kappa * (self.cf - 1)
-        return SiteTerm(self.kappa * self.csw, self.clover == "exponential", edge, gathers=bool(self._options()))
+        return SiteTerm(self.kappa * self.csw, self.clover == "exponential", edge)
 
     def _scaled(self, twist: Twist) -> Twist:
         return Twist(*(2 * self.kappa * value for value in twist))

@@ -5,10 +5,10 @@ import sys
 from datetime import UTC, datetime
 
 from pardyn._version import __version__
-from pardyn.lattice.lattice import Lattice
+from pardyn.lattice.lattice import SINGLE, Lattice
 from pardyn.runfile.description import Changes
 from pardyn.runfile.run import Run
-from pardyn.simd.target import processor, vector_bytes
+from pardyn.simd.target import processor
 
 _LIBRARIES = ("numpy", "numba", "llvmlite", "h5py", "mpi4py")
 
@@ -24,7 +24,7 @@ def job(run: Run, lattice: Lattice, trajectory: int, changed: Changes) -> dict[s
             "host": platform.node(),
             "system": f"{platform.system()} {platform.release()} {platform.machine()}",
             "processor": processor(),
-            "vector_bits": 8 * vector_bytes(),
+            "vector_bits": SINGLE * lattice.layout(SINGLE).lanes,
         },
         "ranks": lattice.grid.ranks,
         "threads": lattice.threads,

@@ -3,22 +3,23 @@
 Fields of one matrix for each plane hold them in the order of `PLANES`. On an open boundary F is zero.
 """
 
-from functools import reduce
+from functools import partial, reduce
 from itertools import combinations
+from operator import sub
 
 from pardyn.gauge.boundary import interior
 from pardyn.gauge.links import GaugeField
-from pardyn.gauge.paths import Matrix, Paths, second_direction
+from pardyn.gauge.paths import Matrix, Paths, multiplied, second_direction
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.site import Around, Site
-from pardyn.simd.algebra import Algebra, ColourMatrix, ColourVector
+from pardyn.simd.algebra import Algebra, ColourMatrix
 from pardyn.simd.control import Cell, loop
 from pardyn.simd.values import Int, Real, settled
 
 PLANES = tuple(combinations(range(4), 2))
 _LEAVES = Paths("mnMN", "nMNm", "MNmn", "NmnM")
-_STAPLES = Paths("nMN", "NMn", start=(1, 0), corners=True)
+_STAPLES = Paths("nMN", "NMn", corners=True)
 
 
 def _plane(mu: Int, nu: Int) -> Int:
@@ -53,31 +54,29 @@ def _field_strength(out: Site[ColourMatrix], links: Around[ColourMatrix], *insid
 def _leaf_derivative(
     force: Site[Algebra], here: Site[ColourMatrix], links: Around[ColourMatrix], weights: Around[ColourMatrix]
 ) -> None:
-    """F_μ = −⅛ TA(U_μ Σ_ν (W₊ − W₋)), where W± is the staple towards ±ν with Λ_μν at each of its corners in turn."""
+    """F_μ = −⅛ TA(U_μ Σ_ν (W₊ − W₋)), where W± is the staple S± = abc towards ±ν with Λ_μν at each of its corners:
+
+    W = Λ₀S + a(Λ₁b + bΛ₂)c + SΛ₃. The two staples share their ends, so Λ₀ and Λ₃ multiply S₊ − S₋.
+    """
     one = here.vector.constant(1.0)
     for mu in loop(4):
         total = Cell(ColourMatrix.zero(here.vector))
         for other in loop(3):
             nu = second_direction(mu, other)
             ordered = mu < nu  # Λ_νμ = −Λ_μν
-            plane = ordered.choose_int(_plane(mu, nu), _plane(nu, mu))
-            up, down = (
-                _with_insertions(path, [weights.reference(leg, plane) for leg in legs])
-                for path, legs in _STAPLES.walks(links, mu, other)
-            )
-            total.value = (up - down).fma(ordered.choose(one, -one), total.value)
+            plane, sign = ordered.choose_int(_plane(mu, nu), _plane(nu, mu)), ordered.choose(one, -one)
+            staples = []
+            for side, ((a, b, c), legs) in zip((sign, -sign), _STAPLES.walks(links, mu, other), strict=True):
+                first, second, third, last = (partial(weights.reference, leg, plane) for leg in legs)
+                middle = _anticommuted(second(), b, third())
+                total.value = settled(multiplied([a, middle, c]).fma(side, total.value))
+                staples.append(multiplied([a, b, c], unitary=True))
+            ends = _anticommuted(first(), partial(sub, *staples), last())
+            total.value = ends().fma(sign, total.value)
         force[mu] = Algebra.project(here[mu] @ total.value).fma(-1 / 8, force[mu])
 
 
-def _with_insertions(path: list[Matrix], corners: list[Matrix]) -> ColourMatrix:
-    """Λ₀abc + aΛ₁bc + abΛ₂c + abcΛ₃ for the path abc."""
-
-    def row(i: int) -> ColourVector:
-        total, product = corners[0]()[i], path[0]()[i]
-        for step, (link, corner) in enumerate(zip(path, corners[1:], strict=True)):
-            total = settled(total.times(link()))
-            product = settled(product.times(link())) if step else product
-            total = settled(total + product.times(corner()))
-        return total
-
-    return ColourMatrix(map(row, range(3)))
+def _anticommuted(left: Matrix, middle: Matrix, right: Matrix) -> Matrix:
+    """left · middle + middle · right."""
+    value = ColourMatrix(settled(settled(left()[i].times(middle())) + middle()[i].times(right())) for i in range(3))
+    return lambda: value

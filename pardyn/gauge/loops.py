@@ -1,5 +1,7 @@
 """Plaquettes and rectangles: their traces and their derivatives."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations, permutations
 
 from pardyn._errors import InputError
@@ -7,25 +9,33 @@ from pardyn.formulas.fields import TracedLinks
 from pardyn.gauge.boundary import by_time
 from pardyn.gauge.lines import wilson_line
 from pardyn.gauge.links import GaugeField
-from pardyn.gauge.paths import Paths
+from pardyn.gauge.paths import Links, Paths, multiplied
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.site import Around, Site
+from pardyn.lattice.stencil import NEAREST, Stencil
 from pardyn.simd.algebra import Algebra, ColourMatrix
 from pardyn.simd.control import Cell, loop
 from pardyn.simd.values import Int, Real, settled
+
+Derivative = Callable[[Field, GaugeField, float, list[Field]], None]
+# Staples lead from the end of a link back to its start. The tall ones close a link to a rectangle, and the wide ones
+# a double link.
+_SHORT, _TALL, _WIDE = ("nMN", "NMn"), ("vMV", "VMv"), ("nUN", "NUn")
+_STAPLES = Paths(*_SHORT)
+_RECTANGLE_STAPLES = Paths(*_TALL, *_WIDE)
+_AHEAD, _BEHIND = Stencil(NEAREST.offsets[::2]), Stencil(NEAREST.offsets[1::2])
 
 
 class Loop:
     """A closed planar path, in all its `per_site` orientations."""
 
-    def __init__(self, path: str, per_site: int, staples: tuple[str, ...]) -> None:
-        """`staples` lead from x + μ back to x: all the ways to close U_μ(x) to such a loop in one plane."""
+    def __init__(self, path: str, per_site: int, derivative: "Derivative") -> None:
         self._closed, self.per_site = Paths(path), per_site
         planes = (combinations if per_site == 6 else permutations)("xyzt", 2)
         self._loops = [path.translate(str.maketrans("mnMN", a + b + (a + b).upper())) for a, b in planes]
-        self._staples = Paths(*staples, start=(1, 0))
+        self._derivative = derivative
 
     def _missing(self, lattice: Lattice) -> int:
         """The loops that would cross an open boundary. Their traces are zero, as one of their links is."""
@@ -66,8 +76,7 @@ class Loop:
 
         Links within an open boundary have other weights for the staples that run `along` it, and for those `inwards`.
         """
-        around, weights = links.around(self._staples.stencil), boundary_weights(links.lattice, along, inwards)
-        _loop_force(force, links, around, weight / 6, *weights, staples=self._staples)
+        self._derivative(force, links, weight / 6, boundary_weights(links.lattice, along, inwards))
 
 
 def boundary_weights(lattice: Lattice, along: float, inwards: float) -> list[Field]:
@@ -79,8 +88,22 @@ def weight_of(weights: Site[Real], mu: Int, other: Int) -> Real:
     return weights[(mu < 3).choose_int(other // 2, Int.of(2))]
 
 
-PLAQUETTE = Loop("mnMN", 6, ("nMN", "NMn"))
-RECTANGLE = Loop("mmnMMN", 12, ("mnMMN", "mNMMn", "nMMNm", "NMMnm", "nnMNN", "NNMnn"))
+def _plaquettes(force: Field, links: GaugeField, weight: float, weights: list[Field]) -> None:
+    _plaquette_force(force, links, links.around(_STAPLES.stencil), weight, *weights)
+
+
+def _rectangles(force: Field, links: GaugeField, weight: float, weights: list[Field]) -> None:
+    """A rectangle is a plaquette of two links and two double links D_μ(x) = U_μ(x) U_μ(x + μ).
+
+    The force G on a double link is found once, and shared by its halves: G(x) + U†(x − μ) G(x − μ) U(x − μ).
+    """
+    doubles, shared, stencil = Field(links.space), Field(force.space), _RECTANGLE_STAPLES.stencil
+    _double(doubles, links, links.around(_AHEAD))
+    _rectangle_force(force, shared, links, doubles, links.around(stencil), doubles.around(stencil), weight, *weights)
+    _add_from_behind(force, shared.around(_BEHIND), links.around(_BEHIND), weight)
+
+
+PLAQUETTE, RECTANGLE = Loop("mnMN", 6, _plaquettes), Loop("mmnMMN", 12, _rectangles)
 
 
 @kernel
@@ -94,21 +117,56 @@ def _loop_deficit(links: Around[ColourMatrix], *weights: Site[Real], paths: Path
     return total.value
 
 
+def _total(
+    paths: Paths, chosen: Sequence[str], links: Links, doubles: Links | None, mu: Int, weights: Sequence[Site[Real]]
+) -> ColourMatrix:
+    """Of these staples, in the three planes."""
+    total = Cell(ColourMatrix.zero(links.vector))
+    for path in chosen:
+        for other in loop(3):
+            staple = paths.product(path, links, mu, other, unitary=True, doubles=doubles)
+            total.value = settled(
+                staple.fma(weight_of(weights[0], mu, other), total.value) if weights else total.value + staple
+            )
+    return total.value
+
+
 @kernel
-def _loop_force(
-    force: Site[Algebra],
-    links: Site[ColourMatrix],
-    around: Around[ColourMatrix],
-    weight: Real,
-    *weights: Site[Real],
-    staples: Paths,
+def _plaquette_force(
+    force: Site[Algebra], here: Site[ColourMatrix], links: Links, weight: Real, *weights: Site[Real]
 ) -> None:
     for mu in loop(4):
-        total = Cell(ColourMatrix.zero(links.vector))
-        for path in staples:
-            for other in loop(3):
-                staple = staples.product(path, around, mu, other, unitary=True)
-                total.value = settled(
-                    staple.fma(weight_of(weights[0], mu, other), total.value) if weights else total.value + staple
-                )
-        force[mu] = Algebra.project(links[mu] @ total.value).fma(weight, force[mu])
+        staples = _total(_STAPLES, _SHORT, links, None, mu, weights)
+        force[mu] = Algebra.project(here[mu] @ staples).fma(weight, force[mu])
+
+
+@kernel
+def _double(out: Site[ColourMatrix], here: Site[ColourMatrix], ahead: Links) -> None:
+    for mu in loop(4):
+        out[mu] = multiplied([partial(here.__getitem__, mu), ahead.reference(mu, mu)], unitary=True)
+
+
+@kernel
+def _rectangle_force(
+    force: Site[Algebra],
+    shared: Site[Algebra],
+    here: Site[ColourMatrix],
+    double: Site[ColourMatrix],
+    links: Links,
+    doubles: Links,
+    weight: Real,
+    *weights: Site[Real],
+) -> None:
+    for mu in loop(4):
+        wide = _total(_RECTANGLE_STAPLES, _WIDE, links, doubles, mu, weights)
+        shared[mu] = Algebra.project(double[mu] @ wide)
+        tall = _total(_RECTANGLE_STAPLES, _TALL, links, doubles, mu, weights)
+        force[mu] = (Algebra.project(here[mu] @ tall) + shared[mu]).fma(weight, force[mu])
+
+
+@kernel
+def _add_from_behind(force: Site[Algebra], shared: Around[Algebra], links: Links, weight: Real) -> None:
+    for mu in loop(4):
+        link = links.reference(mu, mu)
+        moved = multiplied([shared[mu, mu].matrix, link])
+        force[mu] = Algebra.project(link().adjoint() @ moved).fma(weight, force[mu])

@@ -69,10 +69,10 @@ class _Total:
 
 
 @contextmanager
-def gathered(force: Field, key: Hashable | None, space: Space, finish: Callable[[Field], None]) -> Iterator[Field]:
+def gathered(force: Field, key: Hashable, space: Space, finish: Callable[[Field], None]) -> Iterator[Field]:
     """A field to add to, from which `finish` adds to the `force`: once for all with this `key`, if the force waits."""
     present = _present.get()
-    if key is not None and present and id(force) in present._waiting:
+    if present and id(force) in present._waiting:
         yield present.deferred(force, key, lambda: _Total(Field.zero(space), finish)).field
     else:
         yield (total := Field.zero(space))

@@ -27,9 +27,10 @@ class Tables:
 
 
 class Transfer(NamedTuple):
-    """The steps that begin and end one exchange, and the words that they read."""
+    """The steps that begin one exchange, keep it going and end it, and the words that they read."""
 
     start: list[Step]
+    progress: list[Step]
     finish: list[Step]
     words: list[Words]
 
@@ -63,6 +64,7 @@ class Halo:
         pack, assemble = ([gather.step(slot)] if gather else [] for gather in (self._pack, self._assemble))
         return Transfer(
             [step for step, _ in pack] + self._exchange.start,
+            self._exchange.progress,
             self._exchange.wait + [step for step, _ in assemble],
             [words for _, words in pack + assemble],
         )

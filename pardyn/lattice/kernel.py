@@ -25,6 +25,7 @@ from pardyn._errors import InputError
 from pardyn.lattice.halo import shared_halos
 from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.launch import Argument, Call, Launch, MakeHalos, Programs
+from pardyn.lattice.sums import Sums
 from pardyn.lattice.work import copying_step, counting_step
 from pardyn.simd.program import Routine, Step
 from pardyn.simd.values import Real
@@ -58,7 +59,7 @@ class Kernel:
         launch, words = self._prepare(arguments, options)
         if recording := _recording.get():
             bound = Bound(launch, words, arguments)
-            recording.add(bound.call.steps, bound)
+            recording.add(bound.call.work, bound, bound.call.sum)
             return bound.call.result
         call = launch.direct
         launch.pack(call.words.buffer, 0, *words)
@@ -91,6 +92,21 @@ class Bound:
         call.run()
         return call.result.value
 
+    def before(self, recording: "Recording") -> Callable[..., float]:
+        """Like this call, but it also runs the `recording`, while its own sum is on its way."""
+        total = self.call.sum
+        assert total
+        begin, end = Routine(self.call.work + total.begin).run, Routine(total.end).run
+
+        def both(*numbers: float) -> float:
+            self._pack(self.call.words.buffer, self._offset, *numbers)
+            begin()
+            recording.run()
+            end()
+            return self.call.result.value
+
+        return both
+
     def __del__(self) -> None:
         if hasattr(self, "call"):
             self._launch.spare.append(self.call)
@@ -100,23 +116,36 @@ class Recording:
     """The kernel calls that `function` makes, with their halos and sums, to be repeated without the interpreter.
 
     Nothing runs until `run` does. Each sum comes back as a cell, whose `value` is set by each run, so `function` cannot
-    compute with one. Its `result` and all of its temporary fields stay in place for as long as the recording lives.
+    compute with one, and the kernels that follow a sum need not wait for it. Its `result` and all of its temporary
+    fields stay in place for as long as the recording lives, or its `run`.
     """
 
     def __init__(self, function: Callable[..., Any], *arguments: object) -> None:
         self._steps, self._owners, self._stages = list[Step](), list[object](), list[Callable[[], None]]()
+        self._ends, self._unsent = list[Step](), list[Sums]()
         with _recorded_in(self):
             self.result = function(*arguments)
-        last = Routine(self._steps).run
+        last = self._stage()
         self.run = partial(_in_turn, [*self._stages, last]) if self._stages else last
 
-    def add(self, steps: Sequence[Step], owner: object) -> None:
+    def add(self, steps: Sequence[Step], owner: object, total: Sums | None = None) -> None:
+        """`total` is the sum of terms that the steps leave."""
+        for earlier in self._unsent:
+            self._steps += earlier.begin
+            self._ends += earlier.end
         self._steps += steps
+        self._unsent = [total] if total else []
         self._owners.append(owner)
 
     def add_python(self, function: Callable[[], None]) -> None:
-        self._stages += [Routine(self._steps).run, function]
+        self._stages += [self._stage(), function]
         self._steps = []
+
+    def _stage(self) -> Callable[[], None]:
+        """With all its sums complete. The last has nothing to hide behind, and a blocking one is then quicker."""
+        self._steps += [step for total in self._unsent for step in total.steps] + self._ends
+        self._ends, self._unsent = [], []
+        return Routine(self._steps, self._owners).run
 
 
 def _in_turn(stages: Sequence[Callable[[], None]]) -> None:

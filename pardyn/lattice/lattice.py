@@ -18,10 +18,10 @@ from pardyn.lattice.layout import Integers, Layout, Parity
 from pardyn.lattice.machine import cache_per_core
 from pardyn.lattice.memory import Pool
 from pardyn.lattice.neighbours import watch
+from pardyn.lattice.placement import places
 from pardyn.lattice.work import WILSON_OPERATOR, work_per_site
 from pardyn.lattice.world import World, world
 from pardyn.simd.program import Team
-from pardyn.simd.target import vector_bytes
 from pardyn.simd.values import Value, Vector
 
 T = TypeVar("T")
@@ -56,6 +56,12 @@ def choose_threads(ranks: World, wanted: int | None) -> int:
     return int(wanted)
 
 
+def vector_bytes() -> int:
+    from pardyn.lattice.width import fastest  # which times lattices of its own
+
+    return fastest()
+
+
 class Lattice:
     """A lattice of `shape` (x, y, z, t), split over all ranks of the job. It is periodic, but for an "open"
     `time_boundary`, where no links lead from the last time slice to the first.
@@ -74,11 +80,14 @@ class Lattice:
         *,
         time_boundary: str = PERIODIC,
         _world: World | None = None,
+        _width: int | None = None,
     ) -> None:
         self.world = _world or world()
         self.grid = self.world.on_all(lambda: choose_grid(shape, self.world.size, ranks))
         for what, value in (("versions of pardyn", __version__), ("shapes or rank grids", self.grid)):
             self.world.agree(what, value)
+        if len(set(self.world.nodes)) > 1:
+            self.world = self.world.rearranged(places(self.grid, self.world.nodes)) or self.world
         self.shape, self.volume = self.grid.shape, self.grid.volume
         self.time_boundary = check_time_boundary(time_boundary, self.shape)
         self.is_open, self.rank = time_boundary == OPEN, self.world.rank
@@ -89,7 +98,7 @@ class Lattice:
         self.origin = self.grid.origin(self.rank)
         self.repeats_another_rank = self.grid.position(self.rank)[4] > 0  # in four-dimensional fields
         # Halos are whole vectors, so ranks on different types of node must agree on a width.
-        self._shared_width = min(self.world.gather_all(vector_bytes())) if self.world.size > 1 else None
+        self._width = min(self.world.gather_all(self.world.on_all(vector_bytes))) if self.world.size > 1 else _width
         self.pool = Pool()
         self.kept: dict[Hashable, Any] = {}
         self.hops = ctypes.c_int64()  # hopping terms so far, each on one parity of one slice
@@ -149,7 +158,7 @@ class Lattice:
 
     @cached_property
     def _layouts(self) -> dict[int, Layout]:
-        widest = Layout.widest(self.grid, (width := self._shared_width or vector_bytes()) // 4)
+        widest = Layout.widest(self.grid, (width := self._width or vector_bytes()) // 4)
         return {SINGLE: widest, DOUBLE: widest.narrowed(width // 8)}
 
     def layout(self, bits: int) -> Layout:

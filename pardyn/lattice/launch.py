@@ -6,6 +6,7 @@ The words of a call are its arguments, then (slices, site order, terms of the su
 import ctypes
 import struct
 from collections.abc import Callable, Hashable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +20,13 @@ from pardyn.lattice.sums import Sum
 from pardyn.lattice.work import counting_step
 from pardyn.simd.control import loop
 from pardyn.simd.memory import INDEX, Memory, word
-from pardyn.simd.program import Program, Routine, Words
+from pardyn.simd.program import Program, Routine, Step, Words
 from pardyn.simd.surroundings import Surroundings, surroundings
 from pardyn.simd.values import Int, Real
 
 Options = dict[str, Hashable]
+# While a halo is on its way to another node, MPI is called after so many vector operations, or some ten microseconds.
+_BETWEEN_CALLS, _MOST_CALLS = 50_000, 32
 
 
 class Argument:
@@ -180,23 +183,25 @@ class Launch:
 
 
 class Call:
-    """The steps of one launch: send the halos, do the interior, receive, do the boundary, sum."""
+    """The steps of one launch. Its `work` sends the halos, does the interior, receives and does the boundary."""
 
     def __init__(self, launch: Launch) -> None:
         domain, self.words = launch.domain, Words(launch.words)
         sites, slices = domain.shape[:2]
         self._transfers = [halo.transfer(self.words.address + 8 * at) for at, halo in launch.halos.items()]
-        interior, boundary = (
-            [launch.program.step(self.words, begin, end, domain.lattice.team, slices)] if end > begin else []
-            for begin, end in ((0, launch.interior), (launch.interior, sites))
-        )
-        self.steps = [step for transfer in self._transfers for step in transfer.start] + interior
-        self.steps += [step for transfer in self._transfers for step in transfer.finish] + boundary
-        self.steps.append(counting_step(domain.lattice.effort, launch.effort))
-        self.result = ctypes.c_double()
-        if launch.has_sum:
-            count = 0 if domain.is_copy else launch.terms.bytes.size // 8
-            self._sum = Sum(domain.lattice.world, launch.terms.address, count)
-            self.steps += self._sum.steps
-            self.result = self._sum.result
-        self.run = Routine(self.steps).run
+
+        def over(begin: int, end: int) -> list[Step]:
+            return [launch.program.step(self.words, begin, end, domain.lattice.team, slices)] if end > begin else []
+
+        progress = [step for transfer in self._transfers for step in transfer.progress]
+        operations = launch.interior * slices * launch.program.operations / domain.lattice.threads
+        pieces = 1 + min(int(operations / _BETWEEN_CALLS), _MOST_CALLS) * bool(progress)
+        ends = [launch.interior * piece // pieces for piece in range(pieces + 1)]
+        self.work = [step for transfer in self._transfers for step in transfer.start] + over(*ends[:2])
+        self.work += [step for piece in pairwise(ends[1:]) for step in progress + over(*piece)]
+        self.work += [step for transfer in self._transfers for step in transfer.finish] + over(launch.interior, sites)
+        self.work.append(counting_step(domain.lattice.effort, launch.effort))
+        count = 0 if domain.is_copy else launch.terms.bytes.size // 8
+        self.sum = Sum(domain.lattice.world, launch.terms.address, count) if launch.has_sum else None
+        self.result = self.sum.result if self.sum else ctypes.c_double()
+        self.run = Routine(self.work + (self.sum.steps if self.sum else [])).run

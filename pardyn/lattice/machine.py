@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import product
 from math import inf
@@ -30,6 +30,23 @@ def cpus() -> set[int]:
             with suppress(OSError):
                 allowed |= _affinity(int(thread.name))
     return allowed
+
+
+@contextmanager
+def on_cpus(wanted: set[int]) -> Iterator[None]:
+    """All threads of this process run on those of these that the system allows."""
+
+    def move(to: set[int]) -> None:
+        for thread in Path("/proc/self/task").glob("*"):
+            with suppress(OSError):
+                os.sched_setaffinity(int(thread.name), to)
+
+    before = cpus()
+    move(wanted)
+    try:
+        yield
+    finally:
+        move(before)
 
 
 def cores() -> set[str]:

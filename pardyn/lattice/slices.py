@@ -5,7 +5,9 @@ matrix just as one rank would, and sends the rows back. The bits are then those 
 holds more than `_ROUND_BYTES` of the others' slices.
 """
 
+from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +15,15 @@ from numpy.typing import NDArray
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import count, is_recording, play, uncounted
 from pardyn.lattice.lattice import Space
+from pardyn.lattice.launch import Word
 from pardyn.lattice.layout import Integers
 from pardyn.lattice.memory import Block, allocate, table
+from pardyn.lattice.site import Site
 from pardyn.lattice.work import SLICE_ENTRY, work_per_site
-from pardyn.simd.control import Cell, loop
+from pardyn.simd.control import Cell, loop, when
 from pardyn.simd.memory import INDEX, Memory, scratch, word
 from pardyn.simd.program import Program, Routine, Step, Words
+from pardyn.simd.trace import repeated
 from pardyn.simd.values import Int, Vector
 
 _ROUND_BYTES = 1 << 19
@@ -43,11 +48,28 @@ class SliceMatrix:
         key = (kind, space, out.space, len(self.entries), plus is not None)
         plan = space.lattice.keep(key, lambda: kind(*key[1:]))
         plan.apply(self._rows(space.bits, plan.rows), out, x, plus)
-        halves = space.half_slices // (space.ls or 1)
-        count(
-            space.lattice.effort, _effort(space.reals, space.bits, *self.entries.shape[1:], plus is not None) * halves
-        )
+        self._count(space, plus is not None)
         return out
+
+    def after(self, fill: Callable[..., object], out: Field, plus: Field | None = None) -> None:
+        """The same for what the kernel `fill` writes into `out`, in place. Its body must end with `finish_site`.
+
+        A rank that has all the slices then multiplies each site while it is still in the nearest cache.
+        """
+        space = out.space
+        if space.lattice.grid.ranks[4] > 1:
+            fill(parts=0)
+            self(out, plus, in_place=True)
+            return
+        matrix, ahead = self._rows(space.bits, tuple(space.slices)), [(plus.word - out.word) % 2**64] if plus else []
+        fill(*map(Word, (matrix.address, len(space.slices), *ahead)), parts=len(self.entries))
+        if is_recording():
+            play([], (matrix, plus))
+        self._count(space, plus is not None)
+
+    def _count(self, space: Space, adds: bool) -> None:
+        halves = space.half_slices // (space.ls or 1)
+        count(space.lattice.effort, _effort(space.reals, space.bits, *self.entries.shape[1:], adds) * halves)
 
     def _rows(self, bits: int, rows: tuple[int, ...]) -> Block:
         if (bits, rows) not in self._stored:
@@ -145,36 +167,62 @@ class _Side:
         return field.word + self._start, self._tables[0].address, self._tables[1].address
 
 
+Place = Callable[[Int], Int]  # the address of a slice
+
+
+def _multiply(
+    vector: Vector, reals: int, parts: int, matrix: Int, shape: tuple[Int, Int], x: Place, out: Place, plus: Place | None
+) -> None:
+    """A few reals of every slice are copied to the stack, from where each row sums them in the order of the slices."""
+    sums, (rows, columns) = max(n for n in range(1, _MOST_SUMS + 1) if reals // parts % n == 0), shape
+    piece_bytes, ks = sums * vector.bytes, range(0, sums * vector.bytes, vector.bytes)
+    copies = Memory(scratch(columns * piece_bytes))
+    for piece in loop(reals // sums):
+        start = piece * piece_bytes
+        for t in loop(columns):
+            column = Memory(x(t) + start)
+            for k in ks:
+                copies.store(t * piece_bytes + k, column.load(k, vector))
+        for s in loop(rows):
+            totals, first = [Cell(vector.constant(0.0)) for _ in ks], piece // (reals // parts // sums) * rows + s
+            for t in loop(columns):
+                entry = Memory(matrix).spread(first * columns + t, vector)
+                for total, k in zip(totals, ks, strict=True):
+                    total.value = copies.load(t * piece_bytes + k, vector).fma(entry, total.value)
+            row, added = Memory(out(s) + start), plus and Memory(plus(s) + start)
+            for total, k in zip(totals, ks, strict=True):
+                row.store(k, total.value + added.load(k, vector) if added else total.value)
+
+
+def finish_site(out: Site[Any], words: tuple[Int, ...], parts: int) -> None:
+    """In a kernel for `SliceMatrix.after`, which gives it the `words` and `parts`, and counts this work itself."""
+    if not words:
+        return
+    (matrix, slices, *ahead), size = words, out.reals * out.vector.bytes
+    for offset in ahead:
+        Memory(out.address + offset).prefetch(0, size)
+
+    def place(s: Int) -> Int:
+        return out.address + (s - out.slice) * size
+
+    with repeated(0), when((out.slice + 1).equals(slices)):
+        plus = (lambda s: place(s) + ahead[0]) if ahead else None
+        _multiply(out.vector, out.reals, parts, matrix, (slices, slices), place, place, plus)
+
+
 @cache
 def _program(vector: Vector, reals: int, parts: int, adds: bool) -> Program:
-    """A few reals of every slice are copied to the stack, from where each row sums them in the order of the slices."""
-    sums = max(n for n in range(1, _MOST_SUMS + 1) if reals // parts % n == 0)
-    size, piece_bytes, ks = reals * vector.bytes, sums * vector.bytes, range(0, sums * vector.bytes, vector.bytes)
-
     def body() -> None:
         matrix, out, x, plus, rows, out_places, columns, x_places = map(word, range(8))
-        copies = Memory(scratch(columns * piece_bytes))
 
-        def offset(places: Int, s: Int, piece: Int, ahead: int = 0) -> Int:
+        def place(field: Int, places: Int, s: Int, ahead: int = 0) -> Int:
             start, stride = (Memory(places).entry(s * 2 + k) for k in range(2))
-            return (start + (INDEX + ahead) * stride) * size + piece * piece_bytes
+            return field + (start + (INDEX + ahead) * stride) * (reals * vector.bytes)
 
-        for piece in loop(reals // sums):
-            for t in loop(columns):
-                column = Memory(x + offset(x_places, t, piece))
-                Memory(x + offset(x_places, t, piece, ahead=1)).prefetch(0, piece_bytes)
-                for k in ks:
-                    copies.store(t * piece_bytes + k, column.load(k, vector))
-            for s in loop(rows):
-                totals, first = [Cell(vector.constant(0.0)) for _ in ks], piece // (reals // parts // sums) * rows + s
-                if adds:
-                    Memory(plus + offset(out_places, s, piece, ahead=1)).prefetch(0, piece_bytes)
-                for t in loop(columns):
-                    entry = Memory(matrix).spread(first * columns + t, vector)
-                    for total, k in zip(totals, ks, strict=True):
-                        total.value = copies.load(t * piece_bytes + k, vector).fma(entry, total.value)
-                at = offset(out_places, s, piece)
-                for total, k in zip(totals, ks, strict=True):
-                    Memory(out + at).store(k, total.value + Memory(plus + at).load(k, vector) if adds else total.value)
+        for field, places, slices in [(x, x_places, columns), (plus, out_places, rows)][: 1 + adds]:
+            for s in loop(slices):
+                Memory(place(field, places, s, ahead=1)).prefetch(0, reals * vector.bytes)
+        at = partial(place, x, x_places), partial(place, out, out_places)
+        _multiply(vector, reals, parts, matrix, (rows, columns), *at, partial(place, plus, out_places) if adds else None)
 
     return Program("slice_matrix", body)

@@ -77,6 +77,8 @@ class Sums:
 
     Each of the `parts` is the address of so many `rows` of doubles, and the length of a row. Each row has a sum, and is
     overwritten. A term that is not finite, or nears 10³⁰³, makes its sum NaN.
+
+    In place of the `steps`, those that `begin` and `end` it may have other work between them, which hides the message.
     """
 
     def __init__(self, world: World, parts: Sequence[tuple[int, int]], rows: int = 1) -> None:
@@ -86,11 +88,11 @@ class Sums:
         total = mine + size * len(parts) if world.size > 1 else mine
         cutting = "void(CPointer(float64), int64, int64, CPointer(int64))"
         joining = "void(CPointer(int64), int64, CPointer(float64))"
-        self.steps = [
-            *(function_step(_to_limbs, cutting, *part, rows, mine + k * size) for k, part in enumerate(parts)),
-            *world.add_up(mine, total, _LIMBS * count),
-            function_step(_from_limbs, joining, total, count, ctypes.addressof(self.results)),
-        ]
+        cut = [function_step(_to_limbs, cutting, *part, rows, mine + k * size) for k, part in enumerate(parts)]
+        join = function_step(_from_limbs, joining, total, count, ctypes.addressof(self.results))
+        self._message = world.add_up_meanwhile(mine, total, _LIMBS * count)
+        self.steps = [*cut, *world.add_up(mine, total, _LIMBS * count), join]
+        self.begin, self.end = [*cut, *self._message.start], [*self._message.wait, join]
 
 
 class Sum(Sums):

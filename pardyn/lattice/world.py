@@ -8,10 +8,12 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from functools import cache, cached_property, lru_cache, partial
+from math import inf
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from pardyn._errors import InputError, PardynError
+from pardyn.lattice import lifeline
 from pardyn.lattice.lapack import on_one_thread
 from pardyn.lattice.library import library_name, start_mpi
 from pardyn.lattice.machine import cores, cpu_quota
@@ -29,16 +31,20 @@ _DELIVERY = 0.5  # and for the launcher to pass its message on, before the abort
 
 
 class Exchange:
-    """A fixed set of non-blocking messages: the steps that `start` all of them, and those that `wait` for them."""
+    """A fixed set of non-blocking messages: the steps that `start` all of them, and those that `wait` for them.
+
+    Most libraries move a long message to another node only while they are being called, which `progress` does.
+    """
 
     def __init__(self) -> None:
-        self.start, self.wait = list[Step](), list[Step]()
+        self.start, self.progress, self.wait = list[Step](), list[Step](), list[Step]()
 
 
 class World:
     """One rank on its own, and what can be built on `gather_all` for any number of them."""
 
     rank, size, on_this_node = 0, 1, 1
+    nodes: Sequence[int] = (0,)  # for each rank, the first rank of its node
     library: str | None = None  # of MPI
     seconds_to_start = 0.0
 
@@ -54,8 +60,19 @@ class World:
         """The steps that add the 64-bit integers at address `mine` over all ranks, into `total`."""
         return []
 
+    def add_up_meanwhile(self, mine: int, total: int, count: int) -> Exchange:
+        """The same, while this rank goes on with other work."""
+        return Exchange()
+
     def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> Exchange:
         return Exchange()
+
+    def rearranged(self, places: Sequence[int | None]) -> "World | None":
+        """The world in which each of these ranks has the number in `places`. One that has none is left out."""
+        return self
+
+    def rest(self) -> None:
+        """Wait for all ranks, without using the core."""
 
     def all_to_all(self, stride: int, outgoing: Parts, incoming: Parts) -> list[Step]:
         """The steps that trade one part with each of the ranks whose number equals this one's modulo `stride`."""
@@ -133,7 +150,7 @@ def _c_function(mpi: Any, name: str) -> int:
 
 
 class _PersistentExchange(Exchange):
-    def __init__(self, mpi: Any, requests: list[Any], unused: list[Any]) -> None:
+    def __init__(self, mpi: Any, requests: list[Any], unused: list[Any], leaves_node: bool) -> None:
         self._requests, self._unused = requests, unused
         handle = ctypes.c_uint32 if mpi._sizeof(mpi.Request) == 4 else ctypes.c_uint64
         self._handles = (handle * len(requests))(*(request.handle for request in requests))
@@ -141,19 +158,31 @@ class _PersistentExchange(Exchange):
         handles, statuses = ctypes.addressof(self._handles), ctypes.addressof(self._statuses)
         self.start = [(_c_function(mpi, "MPI_Startall"), len(requests), handles)]
         self.wait = [(_c_function(mpi, "MPI_Waitall"), len(requests), handles, statuses)]
+        self._done = ctypes.c_int()
+        test = _c_function(mpi, "MPI_Testall"), len(requests), handles, ctypes.addressof(self._done), statuses
+        self.progress = [test] * leaves_node
 
     def __del__(self) -> None:
         self._unused += self._requests  # to be freed later, as the garbage collector runs in any thread
 
 
+class _Reduction(Exchange):
+    def __init__(self, mpi: Any, arguments: Sequence[int]) -> None:
+        self._request, self._status = ctypes.c_uint64(), ctypes.create_string_buffer(mpi._sizeof(mpi.Status))
+        request = ctypes.addressof(self._request)
+        self.start, self.progress = [(_c_function(mpi, "MPI_Iallreduce"), *arguments, request)], []
+        self.wait = [(_c_function(mpi, "MPI_Wait"), request, ctypes.addressof(self._status))]
+
+
 class _MpiWorld(World):
-    def __init__(self, mpi: Any) -> None:
-        self._mpi, self._comm = mpi, mpi.COMM_WORLD.Dup()
+    def __init__(self, mpi: Any, comm: Any) -> None:
+        self._mpi, self._comm = mpi, comm
         self._comm.Set_errhandler(mpi.ERRORS_ARE_FATAL)  # compiled code looks at no return value
         # Of its own, because the other ranks may be inside any operation on the main one.
-        self._failures = mpi.COMM_WORLD.Dup()
+        self._failures = comm.Dup()
         self._node = self._comm.Split_type(mpi.COMM_TYPE_SHARED)
-        self.on_this_node = self._node.size
+        self.on_this_node, self.nodes = self._node.size, comm.allgather(self._node.bcast(comm.rank))
+        self._rearranged: dict[Hashable, World | None] = {}
         self._lines: dict[int, Any] = {}
         self._unused: list[Any] = []
         atexit.register(self._free_unused)
@@ -181,17 +210,35 @@ class _MpiWorld(World):
         received: T = self._comm.bcast(value)
         return received
 
-    def add_up(self, mine: int, total: int, count: int) -> list[Step]:
+    def _summing(self) -> tuple[int, int, int]:
         self._check_thread()
-        handles = (self._mpi.INT64_T.handle, self._mpi.SUM.handle, self._comm.handle)
-        return [(_c_function(self._mpi, "MPI_Allreduce"), mine, total, count, *handles)]
+        return self._mpi.INT64_T.handle, self._mpi.SUM.handle, self._comm.handle
+
+    def add_up(self, mine: int, total: int, count: int) -> list[Step]:
+        return [(_c_function(self._mpi, "MPI_Allreduce"), mine, total, count, *self._summing())]
+
+    def add_up_meanwhile(self, mine: int, total: int, count: int) -> Exchange:
+        return _Reduction(self._mpi, (mine, total, count, *self._summing()))
+
+    def rearranged(self, places: Sequence[int | None]) -> World | None:
+        if (key := tuple(places)) == tuple(range(self.size)):
+            return self
+        if key not in self._rearranged:
+            place = places[self.rank]
+            comm = self._comm.Split(self._mpi.UNDEFINED if place is None else 0, place or 0)
+            self._rearranged[key] = None if place is None else _MpiWorld(self._mpi, comm) if comm.size > 1 else World()
+        return self._rearranged[key]
+
+    def rest(self) -> None:
+        _arrives(self._comm.Ibarrier(), inf, pause=0.02)
 
     def exchange(self, sends: Sequence[Message], receives: Sequence[Message]) -> Exchange:
         self._free_unused()
         # No tags: every rank starts its exchanges in the same order, and each has one message for a peer.
         requests = [self._comm.Recv_init(buffer, peer, 0) for peer, buffer in receives]
         requests += [self._comm.Send_init(buffer, peer, 0) for peer, buffer in sends]
-        return _PersistentExchange(self._mpi, requests, self._unused) if requests else Exchange()
+        leaves_node = any(self.nodes[peer] != self.nodes[self.rank] for peer, _ in [*sends, *receives])
+        return _PersistentExchange(self._mpi, requests, self._unused, leaves_node) if requests else Exchange()
 
     def all_to_all(self, stride: int, outgoing: Parts, incoming: Parts) -> list[Step]:
         if stride not in self._lines:
@@ -203,7 +250,7 @@ class _MpiWorld(World):
         return list(self._node.allgather(cores()))
 
     def fail(self, show: Callable[[], None], status: int) -> NoReturn:
-        if self._all_arrive(_PATIENCE):
+        if _arrives(self._failures.Ibarrier(), _PATIENCE, pause=0.001):
             if self.rank == 0:
                 show()
                 sys.stderr.flush()
@@ -216,13 +263,14 @@ class _MpiWorld(World):
         self._mpi.COMM_WORLD.Abort(status)
         raise SystemExit(status)
 
-    def _all_arrive(self, seconds: float) -> bool:
-        arrival, deadline = self._failures.Ibarrier(), time.monotonic() + seconds
-        while not arrival.Test():
-            if time.monotonic() > deadline:
-                return False
-            time.sleep(0.001)
-        return True
+
+def _arrives(request: Any, seconds: float, pause: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not request.Test():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(pause)
+    return True
 
 
 @cache
@@ -231,9 +279,11 @@ def world() -> World:
     began, mpi = time.monotonic(), start_mpi()
     if not mpi:
         return World()
-    ranks = _MpiWorld(mpi)
-    ranks.seconds_to_start = time.monotonic() - began
+    ranks = _MpiWorld(mpi, mpi.COMM_WORLD.Dup())
     _end_all_on_exception(ranks)
+    if ranks.on_this_node < ranks.size and (seconds := ranks.on_root(lifeline.timeout)):
+        lifeline.watch_hosts(ranks.rank, ranks.nodes, ranks.gather_all, seconds)
+    ranks.seconds_to_start = time.monotonic() - began
     return ranks
 
 

@@ -18,7 +18,7 @@ from pardyn.simd.target import description
 
 
 @contextmanager
-def _locked_source(name: str, source: str) -> Iterator[Path]:
+def locked_source(name: str, source: str) -> Iterator[Path]:
     path = cache_folder() / "kernels" / name / "source"
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("a", encoding="utf-8") as file:
@@ -54,7 +54,7 @@ def compiled(
         return compiler(cache=path is not None)(copy)
 
     # A damaged or unwritable cache fails in many ways. A fault of the function itself comes back in the last line.
-    with suppress(Exception), _locked_source(unique, source) as path:
+    with suppress(Exception), locked_source(unique, source) as path:
         with suppress(Exception):
             return build(path)
         for damaged in path.parent.glob("__pycache__/*"):

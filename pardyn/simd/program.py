@@ -67,6 +67,11 @@ class Program:
         return sharer, *step, shares, min(team.size, most), limit, set_threads
 
 
+def most_threads() -> int:
+    """That can share a loop. The first call fixes the number, from the cores that the process has then."""
+    return int(_native().sharer()[2])
+
+
 def function_step(function: Callable[..., None], signature: str, *arguments: int) -> Step:
     """A call of a Numba function that uses nothing from outside its own file."""
     return _address(function, signature), *arguments
@@ -90,8 +95,9 @@ def _row(step: Step) -> bytes:
 
 
 class Routine:
-    """Steps to `run` in order. Whoever makes one keeps alive the memory that they point to."""
+    """Steps to `run` in order. Whoever makes one keeps alive the memory that they point to, or names its `owner`."""
 
-    def __init__(self, steps: Iterable[Step]) -> None:
+    def __init__(self, steps: Iterable[Step], owner: object = None) -> None:
         table = bytearray().join([*map(_row, steps), _row(())])
         self.run: Callable[[], None] = partial(_player(), (ctypes.c_int64 * (len(table) // 8)).from_buffer(table))
+        vars(self.run)["owner"] = owner

@@ -17,8 +17,8 @@ def has_feature(name: str) -> bool:
     return name in _features()
 
 
-def vector_bytes() -> int:
-    """The width of a vector register: AVX-512, AVX2, or the 128 bits that every other target has."""
+def widest_bytes() -> int:
+    """Of a vector register: AVX-512, AVX2, or the 128 bits that every other target has."""
     return 64 if has_feature("avx512f") else 32 if has_feature("avx2") else 16
 
 

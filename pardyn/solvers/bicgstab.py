@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from math import inf, sqrt
+from typing import Any
 
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import Recording, kernel, uncounted
@@ -12,8 +13,9 @@ from pardyn.lattice.site import Site
 from pardyn.simd.algebra import ColourVector, inner
 from pardyn.simd.values import Real
 from pardyn.solvers.direct import Direct, Method, System, by_corrections
-from pardyn.solvers.eigen import overlap, plus_multiple
+from pardyn.solvers.eigen import overlap, overlap_parts, plus_multiple
 from pardyn.solvers.flexible import Cycle
+from pardyn.solvers.reduced import Reduced
 from pardyn.solvers.solver import solver
 
 _RELIABLE_FALL = {SINGLE: 1e-3, DOUBLE: 1e-10}
@@ -45,11 +47,22 @@ class _Iteration:
         space = system.source.space.in_precision(system.bits)
         self._r, self._p, self._scale, self._count = Field(space), Field(space), 0.0, 0
         self._w = space.lattice.keep((_shadow, space), partial(_shadow, space))
-        self._mp, self._ms = Recording(system.m.product, self._p), Recording(system.m.with_norm, self._r)
+        # The sums of a recording travel side by side.
+        self._mp, self._ms = Recording(self._with_p, system.m), Recording(self._with_s, system.m)
+        self._rho = Recording(overlap_parts, self._w, self._r)
         self._most = system.solver.max_iterations
 
+    def _with_p(self, m: Reduced) -> tuple[Any, ...]:
+        return (mp := m.product(self._p)), overlap_parts(self._w, mp)
+
+    def _with_s(self, m: Reduced) -> tuple[Any, ...]:
+        ms, norm2 = m.with_norm(self._r)
+        return ms, norm2, overlap_parts(ms, self._r)
+
     def __call__(self, residual: Field, scale: float, fall: float, goes_on: Callable[[float], bool]) -> Cycle:
-        x, r, p, mp, (ms, ms_norm2) = Field.zero(residual.space), self._r, self._p, self._mp.result, self._ms.result
+        x, r, p = Field.zero(residual.space), self._r, self._p
+        (mp, w_mp), (ms, ms_norm2, ms_s) = self._mp.result, self._ms.result
+        advance = _advance.bind(x, r, p, ms, numbers=4).before(self._rho)
         r.assign(residual)
         p.assign(*((p, self._scale / scale) if self._scale else (r,)))
         self._scale, goal, begun = scale, max(fall, _RELIABLE_FALL[x.space.bits]), self._count
@@ -58,15 +71,15 @@ class _Iteration:
             self._count += 1
             try:
                 self._mp.run()
-                alpha = rho / overlap(self._w, mp)
+                alpha = rho / _complex(w_mp)
                 if (norm := sqrt(_subtract(r, mp, alpha.real, alpha.imag))) <= goal:
                     _subtract(x, p, -alpha.real, -alpha.imag)
                     self._scale = 0.0  # half a step leaves no direction to go on along
                     break
                 self._ms.run()
-                omega = overlap(ms, r) / ms_norm2.value
-                norm = sqrt(_advance(x, r, p, ms, alpha.real, alpha.imag, omega.real, omega.imag))
-                rho, previous = overlap(self._w, r), rho
+                omega = _complex(ms_s) / ms_norm2.value
+                norm = sqrt(advance(alpha.real, alpha.imag, omega.real, omega.imag))
+                rho, previous = _complex(self._rho.result), rho
                 beta = rho / previous * alpha / omega
             except (ZeroDivisionError, OverflowError):
                 norm = inf
@@ -76,6 +89,10 @@ class _Iteration:
             if self._count - last_gain > _STALL + last_gain // 2:
                 norm = inf
         return Cycle(x, norm if norm < inf else inf, self._count - begun)
+
+
+def _complex(cells: Any) -> complex:
+    return complex(cells[0].value, cells[1].value)
 
 
 by_bicgstab: Method = partial(by_corrections, _Iteration)

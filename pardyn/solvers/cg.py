@@ -55,6 +55,9 @@ class CG(Solver):
         residual, norm2 = true_residual(operator, guess, source)
         return self._converge(operator, source, guess, residual, norm2, source.norm2(), tolerance)
 
+    def _iteration(self, operator: PositiveOperator, space: Space) -> "Iteration":
+        return Iteration(operator, space)
+
     def _converge(
         self,
         operator: PositiveOperator,
@@ -68,7 +71,8 @@ class CG(Solver):
         target, limit = tolerance**2 * source_norm2, self.iterations + self.max_iterations
         if norm2 <= target:
             return solution
-        iteration = _Iteration(operator, source.space.in_precision(SINGLE if self.precision == "mixed" else DOUBLE))
+        bits = SINGLE if self.precision == "mixed" else DOUBLE
+        iteration = self._iteration(operator, source.space.in_precision(bits))
         setbacks, scale, first, patience = 0, 0.0, norm2, self._patience
 
         def goes_on(norm2: float, fall: float) -> bool:
@@ -76,7 +80,7 @@ class CG(Solver):
 
         while norm2 > target:
             if setbacks == _SETBACKS and iteration.bits == SINGLE:
-                iteration, setbacks = _Iteration(operator, source.space), 0
+                iteration, setbacks = self._iteration(operator, source.space), 0
             if setbacks == _SETBACKS or self.iterations >= limit:
                 raise self.failure(sqrt(norm2 / source_norm2), stagnated=setbacks == _SETBACKS)
             if not goes_on(norm2, 1.0):
@@ -97,11 +101,14 @@ class CG(Solver):
         return solution
 
 
-class _Iteration:
+class Iteration:
     """CG's vectors in one precision, and the kernels bound to them."""
 
     def __init__(self, operator: PositiveOperator, space: Space) -> None:
         self.bits, self.x, self.r, self.p = space.bits, Field(space), Field(space), Field.zero(space)
+        self._prepare(operator)
+
+    def _prepare(self, operator: PositiveOperator) -> None:
         self._product = Recording(operator, self.p)
         ap, self._pap = self._product.result
         self._next_residual = update_residual.bind(self.r, self.r, ap, numbers=1)

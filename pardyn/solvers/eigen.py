@@ -6,7 +6,7 @@ Unlike Lanczos, that finds every copy of a degenerate eigenvalue, as there are o
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import copysign, log, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,12 @@ class Mode(NamedTuple):
 
 def overlap(left: Field, right: Field) -> complex:
     """left† right."""
-    return complex(left.dot(right), _imaginary_dot(left, right))
+    return complex(*overlap_parts(left, right))
+
+
+def overlap_parts(left: Field, right: Field) -> tuple[Any, Any]:
+    """Its real and imaginary part, which a `Recording` can hold."""
+    return left.dot(right), _imaginary_dot(left, right)
 
 
 def add_multiple(field: Field, other: Field, factor: complex) -> None:

@@ -6,20 +6,19 @@ from math import sqrt
 from typing import Any, NamedTuple
 
 from pardyn.lattice.field import Field
-from pardyn.lattice.kernel import Recording, kernel
+from pardyn.lattice.kernel import kernel
 from pardyn.lattice.lattice import DOUBLE, SINGLE
 from pardyn.lattice.site import Site
 from pardyn.simd.algebra import inner
 from pardyn.simd.values import Real
-from pardyn.solvers.cg import finite, positive, update_residual
+from pardyn.solvers.cg import finite
 from pardyn.solvers.lanczos import Interval, spectrum_of_cg
+from pardyn.solvers.residuals import BATCH, PipelinedResiduals, Residuals
 from pardyn.solvers.solver import PositiveOperator, Solver
 
-# The shifted vectors are bound by memory traffic, so they catch up with this many iterations in one pass.
-_BATCH = 4
 # Single precision leaves true residuals near 10⁻⁷, which each shift must then improve on its own. That pays for a
-# digit or so; tighter solves would lose what the shifts share. They begin in double precision, and as the error of a
-# product counts in proportion to the residual, apply A in single precision for only their last stretch.
+# digit or so; tighter solves would lose what the shifts share. They begin in double precision, and as a rounding
+# error counts in proportion to the residual, go over to single precision for only their last stretch.
 TIGHTEST_IN_SINGLE, _LAST_STRETCH = 1e-7, 3e5
 _EXHAUSTED = {SINGLE: 1e-24, DOUBLE: 1e-200}  # squared residuals below which the Krylov space has nothing to add
 
@@ -45,11 +44,26 @@ class _Shifted:
     1/ρ_j = 1 + σα_j + (1 − ρ_(j−1)) α_j β_(j−1)/α_(j−1),   x ← x + ρ_j α_j p,   p ← ζ_(j+1) r_(j+1) + ρ_j² β_j p
     """
 
-    def __init__(self, shift: float, tolerance: float, residuals: Sequence[Field]) -> None:
-        self.x, self.iterations = Field.zero(residuals[0].space), 0
-        self._shift, self._tolerance = shift, tolerance
-        self._zeta, self._memory = 1.0, 0.0
-        self._advance = _advance.bind(self.x, residuals[-1].copy(), *residuals, numbers=3 * _BATCH)
+    def __init__(self, shift: float, tolerance: float) -> None:
+        self.iterations, self._shift, self._tolerance = 0, shift, tolerance
+        self._zeta, self._memory, self._unit = 1.0, 0.0, 1.0
+        self._x: Field | None = None
+        self._p: Field | None = None
+        self._earlier: Field | None = None
+
+    def begin(self, ring: Sequence[Field], unit: float) -> None:
+        """A stretch along these residuals, which are in units of `unit`.
+
+        In single precision x and p are the halves of one field, which is as large as the others and so reuses them.
+        """
+        space, direction = ring[0].space, self._p or ring[-1]
+        if space.bits == SINGLE:
+            x = p = Field(space.lattice.space(space.kind, 2 * space.count, space.parity, SINGLE, space.ls))
+        else:
+            x, p = Field(space), Field(space)
+        _begin(x, p, direction, 1 / unit if self._p else 1.0)
+        self._earlier, self._x, self._p, self._unit = self._x, x, p, unit
+        self._advance = _advance.bind(x, p, *ring, numbers=3 * BATCH)
 
     def follow(self, steps: Sequence[tuple[float, float]]) -> None:
         numbers: list[float] = []
@@ -57,11 +71,18 @@ class _Shifted:
             rho = 1 / (1 + alpha * (self._shift + self._memory))
             self._zeta, self._memory = self._zeta * rho, (1 - rho) * beta / alpha
             numbers += (rho * alpha, rho * rho * beta, self._zeta)
-        self._advance(*numbers, *[0.0] * (3 * _BATCH - len(numbers)))
+        self._advance(*numbers, *[0.0] * (3 * BATCH - len(numbers)))
         self.iterations += len(steps)
 
     def is_live(self, rr: float) -> bool:
-        return self._zeta * sqrt(rr) > self._tolerance
+        return self._zeta * sqrt(rr) * self._unit > self._tolerance
+
+    def solution(self, source: Field, norm: float) -> Field:
+        """For a `source` of that `norm`."""
+        assert self._x
+        out = self._earlier or Field(source.space)
+        _finish(out, self._x, norm * self._unit, norm, adds=self._earlier is not None)
+        return out
 
 
 def multishift(
@@ -93,66 +114,48 @@ def iterate_shifts(
     if scale == 0 or not shifts:
         return Solutions([Field.zero(source.space) for _ in shifts], [0] * len(shifts), [], [])
     single = solver.precision == "mixed" and min(tolerances) >= TIGHTEST_IN_SINGLE
-    residuals = [Field.zero(source.space.in_precision(SINGLE if single else DOUBLE)) for _ in range(_BATCH)]
-    residuals[-1].assign(source, 1 / scale)
-    systems = [_Shifted(shift, tolerance, residuals) for shift, tolerance in zip(shifts, tolerances, strict=True)]
-    solutions = Solutions([], [], *_iterate(solver, operator, residuals, systems, rough_below))
+    kind = PipelinedResiduals if solver._IS_PIPELINED else Residuals
+    residuals = kind(operator, source, scale, SINGLE if single else DOUBLE)
+    systems = [_Shifted(shift, tolerance) for shift, tolerance in zip(shifts, tolerances, strict=True)]
+    steps = list[tuple[float, float]]()
+    if live := _stretch(solver, residuals, 1.0, systems, steps, 0.0 if single else rough_below):
+        residuals = kind(operator, residuals.ring[-1], unit := sqrt(residuals.rr), SINGLE, residuals)
+        _stretch(solver, residuals, unit, live, steps, 0.0)
+    del residuals, live
+    solver.iterations += len(steps)
+    solutions = Solutions([], [], [alpha for alpha, _ in steps], [beta for _, beta in steps])
     while systems:  # one at a time, as each frees its own fields
-        system, x = systems.pop(0), Field(source.space)
-        x.assign(system.x, scale)
-        solutions.fields.append(x)
-        solutions.iterations.append(system.iterations)
+        solutions.iterations.append(systems[0].iterations)
+        solutions.fields.append(systems.pop(0).solution(source, scale))
     return solutions
 
 
-class _Step:
-    """r′ = r − αAp with α = r†r/p†Ap, round a ring of `residuals`. A acts in the precision of `bits`."""
-
-    def __init__(self, operator: PositiveOperator, p: Field, residuals: Sequence[Field], bits: int) -> None:
-        self.bits, self._p = bits, p
-        self._argument = p if bits == p.space.bits else Field(p.space.in_precision(bits))
-        self._product = Recording(operator, self._argument)
-        ap, self._pap = self._product.result
-        self._updates = [update_residual.bind(r, residuals[j - 1], ap, numbers=1) for j, r in enumerate(residuals)]
-
-    def __call__(self, j: int, rr: float) -> tuple[float, float]:
-        """α and r′†r′."""
-        scale = 1.0
-        if self._argument is not self._p:
-            scale = sqrt(rr)  # or squares would underflow
-            self._argument.assign(self._p, 1 / scale)
-        self._product.run()
-        alpha = rr / (positive(self._pap.value) * scale**2)
-        return alpha, self._updates[j](-alpha * scale)
-
-
-def _iterate(
-    solver: Solver, operator: PositiveOperator, residuals: list[Field], live: list[_Shifted], rough_below: float
-) -> tuple[list[float], list[float]]:
-    """CG on A, with no solution of its own and the last residuals kept, until all shifts have dropped out."""
-    p, rr = residuals[-1].copy(), residuals[-1].norm2()
-    step, turns = (
-        _Step(operator, p, residuals, p.space.bits),
-        [_update_direction.bind(p, r, numbers=1) for r in residuals],
-    )
-    steps, exhausted = list[tuple[float, float]](), _EXHAUSTED[p.space.bits]
-    while live and rr > exhausted:
+def _stretch(
+    solver: Solver,
+    residuals: Residuals,
+    unit: float,
+    live: list[_Shifted],
+    steps: list[tuple[float, float]],
+    goal: float,
+) -> list[_Shifted]:
+    """Add to the `steps` (α, β) until the residual is below the `goal`. Returns the shifts that need more."""
+    exhausted = _EXHAUSTED[residuals.ring[0].space.bits]
+    for system in live:
+        system.begin(residuals.ring, unit)
+    while live and residuals.rr > exhausted:
         if len(steps) >= solver.max_iterations:
-            raise solver.failure(sqrt(rr), stagnated=False)
-        if step.bits == DOUBLE and sqrt(rr) < rough_below:
-            step = _Step(operator, p, residuals, SINGLE)
+            raise solver.failure(unit * sqrt(residuals.rr), stagnated=False)
+        if sqrt(residuals.rr) < goal:
+            return live
         done = len(steps)
-        for j, next_direction in enumerate(turns):
-            (alpha, rr), previous = step(j, rr), rr
-            next_direction(rr / previous)
-            steps.append((alpha, rr / previous))
-            if rr <= exhausted:
+        for j in range(BATCH):
+            steps.append(residuals.step(j))
+            if residuals.rr <= exhausted:
                 break
         for system in live:
             system.follow(steps[done:])
-        live = [system for system in live if system.is_live(rr)]
-    solver.iterations += len(steps)
-    return [alpha for alpha, _ in steps], [beta for _, beta in steps]
+        live = [system for system in live if system.is_live(residuals.rr)]
+    return []
 
 
 def _shifted(operator: PositiveOperator, shift: float, x: Field) -> tuple[Field, float]:
@@ -170,17 +173,25 @@ def _add_shift(ax: Site[Any], x: Site[Any], shift: Real) -> Real:
 
 
 @kernel
-def _update_direction(p: Site[Any], r: Site[Any], beta: Real) -> None:
-    p.assign(direction.fma(beta, residual) for direction, residual in zip(p, r, strict=True))
+def _begin(x: Site[Any], p: Site[Any], direction: Site[Any], factor: Real) -> None:
+    for index, value in enumerate(direction):
+        x.write_reals(index * value.SIZE, [x.vector.constant(0.0)] * value.SIZE)
+        p[index + len(p) - len(direction)] = value * factor
 
 
 @kernel
 def _advance(x: Site[Any], p: Site[Any], *rest: Any) -> None:
     """`rest` is the residuals of a batch, then (α, β, ζ) for each."""
-    residuals, numbers = rest[:_BATCH], rest[_BATCH:]
-    for index in range(len(x)):
-        solution, direction = x[index], p[index]
+    residuals, numbers = rest[:BATCH], rest[BATCH:]
+    for index in range(count := len(residuals[0])):
+        solution, direction = x[index], p[own := index + len(p) - count]
         for j, r in enumerate(residuals):
             alpha, beta, zeta = numbers[3 * j : 3 * j + 3]
             solution, direction = direction.fma(alpha, solution), direction.fma(beta, r[index] * zeta)
-        x[index], p[index] = solution, direction
+        x[index], p[own] = solution, direction
+
+
+@kernel
+def _finish(out: Site[Any], x: Site[Any], factor: Real, own_factor: Real, *, adds: bool) -> None:
+    for index, value in enumerate(out):
+        out[index] = x[index].fma(factor, value * own_factor) if adds else x[index] * factor

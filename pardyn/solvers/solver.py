@@ -55,6 +55,7 @@ class Solver(Described, ABC):
 
     _IS_CERTAIN: ClassVar[bool] = True  # to need its `_memory`
     _NEEDS_REDUCED: ClassVar[bool] = False  # to be of any use: see `Reduced`
+    _IS_PIPELINED: ClassVar[bool] = False  # in multishift solves
 
     tolerance: float = 1e-12
     precision: str = "mixed"

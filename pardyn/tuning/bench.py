@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from statistics import median
 from time import perf_counter
 from typing import TypedDict
 
 from pardyn.actions.gauge import GaugeAction
 from pardyn.dirac.chiral import DomainWall
+from pardyn.dirac.fermion import Fermion
 from pardyn.dirac.hopping import FLOPS_PER_SITE as WILSON_FLOPS
 from pardyn.dirac.hopping import Hopping
 from pardyn.dirac.operator import Form
@@ -24,7 +26,9 @@ from pardyn.solvers.solver import PRECISIONS
 
 _BITS = {"double": DOUBLE, "single": SINGLE}
 _TOLERANCE = 1e-10
-_LS = 8
+FIFTH = 8
+wilson, mobius = Wilson(kappa=0.14), DomainWall(mass=0.04, ls=FIFTH, b=1.5, c=0.5)
+_NOISE = Noise(seed=1, trajectory=1)
 
 
 Timing = dict[str, str | float]
@@ -54,6 +58,37 @@ def best_time(ranks: World, task: Callable[[], object], seconds: float) -> float
     return float(min(map(max, zip(*ranks.gather_all([timed() for _ in range(calls)]), strict=True))))
 
 
+def rough_links(lattice: Lattice) -> GaugeField:
+    """About as rough as a real configuration."""
+    links = GaugeField.cold(lattice)
+    links.drift(_NOISE.gaussian(algebra_space(lattice), variance=1.0), 0.4)
+    return links
+
+
+class Iterations:
+    """Rounds of a few iterations of a `solver` itself, in the precision of `bits`."""
+
+    def __init__(self, fermion: Fermion, lattice: Lattice, solver: CG | None = None, bits: int = SINGLE) -> None:
+        self.operator = operator = fermion.on(rough_links(lattice))
+        self._ranks, self._source = lattice.world, _NOISE.gaussian(operator.space)
+        self.count = min(max(3, (1 << 19) // operator.space.half_slices // lattice.grid.local_volume), 20)
+        self.cg = (solver or CG())._iteration(operator.normal, operator.space.in_precision(bits))
+        self.round()
+
+    def round(self) -> float:
+        """Seconds for an iteration, on the slowest rank."""
+        self.cg.r.assign(self._source)
+        self.cg.p.clear()
+        self.cg.start()
+        started = perf_counter()
+        self.cg.iterate(0.0, self.count, lambda _: True)
+        return max(self._ranks.gather_all(perf_counter() - started)) / self.count
+
+    def seconds(self, budget: float) -> float:
+        """The median of the rounds that fit into the `budget`."""
+        return median(self.round() for _ in range(max(3, round(budget / self.count / self.round()))))
+
+
 def _hopping_alone(hopping: Hopping, x: Field) -> Field:
     """The four hopping terms of M†M."""
     return hopping(hopping(hopping(hopping(x)), dagger=True), dagger=True)
@@ -61,17 +96,13 @@ def _hopping_alone(hopping: Hopping, x: Field) -> Field:
 
 def bench(lattice: Lattice, seconds: float) -> Benchmark:
     """Rates are those of all ranks together."""
-    best, noise = partial(best_time, lattice.world, seconds=seconds), Noise(seed=1, trajectory=1)
-    links, momenta = GaugeField.cold(lattice), noise.gaussian(algebra_space(lattice), variance=1.0)
-    links.drift(momenta, 0.4)  # about as rough as a real configuration
-    m = Wilson(kappa=0.14).on(links)
-
-    staggered = Staggered(mass=0.1).on(links)
-    mobius = DomainWall(mass=0.04, ls=_LS, b=1.5, c=0.5).on(links)
+    best, noise = partial(best_time, lattice.world, seconds=seconds), _NOISE
+    links, momenta = rough_links(lattice), noise.gaussian(algebra_space(lattice), variance=1.0)
+    m, staggered, five = wilson.on(links), Staggered(mass=0.1).on(links), mobius.on(links)
     operators: list[tuple[str, Callable[[Field], Field], Space, int]] = [
         ("wilson", m.hopping, m.space, WILSON_FLOPS),
         ("staggered", staggered.hopping, staggered.space, STAGGERED_FLOPS),
-        ("domain-wall", mobius.hopping, mobius.space, WILSON_FLOPS),
+        ("domain-wall", five.hopping, five.space, WILSON_FLOPS),
     ]
     hopping, slice_matrices, kernels, solvers = (list[Timing]() for _ in range(4))
     for precision, bits in _BITS.items():
@@ -79,9 +110,9 @@ def bench(lattice: Lattice, seconds: float) -> Benchmark:
             x, ls = noise.gaussian(space.in_precision(bits)), space.ls or 1
             gflops = flops * ls * lattice.volume / 2 / best(Recording(hop, x).run) / 1e9
             hopping.append({"action": action, "precision": precision, "ls": ls, "gflops": gflops})
-        whole, alone = Recording(mobius.normal, x), Recording(_hopping_alone, mobius.hopping, x)
+        whole, alone = Recording(five.normal, x), Recording(_hopping_alone, five.hopping, x)
         overhead = best(whole.run) / best(alone.run) - 1
-        slice_matrices.append({"action": "mobius", "precision": precision, "ls": _LS, "overhead": overhead})
+        slice_matrices.append({"action": "mobius", "precision": precision, "ls": FIFTH, "overhead": overhead})
         psi = noise.gaussian(m.space.in_precision(bits))
         for name, task in (("axpy", partial(psi.copy().add, psi, 0.5)), ("norm", psi.norm2)):
             kernels.append({"name": name, "precision": precision, "seconds": best(task)})

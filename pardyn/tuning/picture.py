@@ -1,6 +1,6 @@
-"""The picture of a diagnosis."""
+"""The pictures of a diagnosis and of a benchmark."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -51,5 +51,26 @@ def plot_diagnosis(path: Path, checks: Mapping[str, Any]) -> None:
     poles = range(1 + max((row["pole"] for row in rows if row["pole"] is not None), default=-1))
     label(norms, "norms", "pole", "force on a link: rms (dots), largest (triangles)", xscale="linear")
     norms.set_xticks([-1, *poles], ["all", *map(str, poles)])
+    with writing(path):
+        figure.savefig(path, dpi=110)
+
+
+def plot_scaling(path: Path, points: Sequence[Mapping[str, Any]]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    efficiency, uses = figure.subplots(1, 2)
+    for series in ("strong", "weak"):
+        rows = [row for row in points if row["series"] == series]
+        efficiency.plot([row["cores"] for row in rows], [100 * row["efficiency"] for row in rows], "o-", label=series)
+    efficiency.set_xscale("log", base=2)
+    efficiency.set_xticks(cores := sorted({row["cores"] for row in points}), map(str, cores))
+    efficiency.set(xlabel="cores", ylabel="efficiency, %", ylim=(0, None), title="scaling")
+    efficiency.legend(frameon=False)
+
+    rows = [row for row in reversed(points) if row["series"] == "same cores"]
+    names = [f"{row['cores'] // row['threads']} × {row['threads']}, {row['solver']}" for row in rows]
+    uses.barh(names, [1e3 * row["seconds"] for row in rows])
+    uses.set(xlabel="ms for an iteration", title="ranks × threads on all cores")
     with writing(path):
         figure.savefig(path, dpi=110)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pardyn import InputError
-from pardyn.gauge.loops import RECTANGLE
+from pardyn.gauge.loops import _RECTANGLE_STAPLES
 from pardyn.lattice.grid import Grid, choose_grid
 from pardyn.lattice.layout import Layout, Parity, lane_steps, site_number
 from pardyn.lattice.stencil import NEAREST, Connections, Projection, Stencil
@@ -38,7 +38,7 @@ def test_lanes_avoid_split_axes():
     extents,
     rank_counts,
     st.sampled_from([2, 8, 16]),
-    st.sampled_from([(NEAREST, Parity.EVEN), (PROJECTED, Parity.ODD), (RECTANGLE._staples.stencil, Parity.ALL)]),
+    st.sampled_from([(NEAREST, Parity.EVEN), (PROJECTED, Parity.ODD), (_RECTANGLE_STAPLES.stencil, Parity.ALL)]),
 )
 def test_every_leg_finds_its_neighbour(local, ranks, lanes, reading):
     """The halo exchange of any rank grid, played through in NumPy on a field of global site numbers."""

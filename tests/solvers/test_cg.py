@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pardyn
-from pardyn import CG, RunError
+from pardyn import CG, PipelinedCG, RunError
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.noise import Noise
@@ -10,25 +10,38 @@ from pardyn.simd.values import Real
 from pardyn.solvers.chronological import Chronological
 
 LINE = pardyn.Lattice((4, 4, 4, 4)).space(Real, 1)
+both = pytest.mark.parametrize("make", [CG, PipelinedCG])
 
 
 def residual(operator, solution, source):
     return np.linalg.norm(operator(solution)[0].read() - source.read()) / np.linalg.norm(source.read())
 
 
+@both
 @pytest.mark.parametrize("precision", ["mixed", "double"])
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-8, 1e-14])
 @pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
-def test_true_residual(system, precision, tolerance, scale):
+def test_true_residual(make, system, precision, tolerance, scale):
     operator, source = system
     source.assign(source, scale)
-    assert tolerance / 10 < residual(operator, CG(tolerance, precision)(operator, source), source) <= tolerance
+    assert tolerance / 10 < residual(operator, make(tolerance, precision)(operator, source), source) <= tolerance
 
 
-def test_reliable_updates_cost_few_iterations(system):
-    mixed, double = CG(1e-12, "mixed"), CG(1e-12, "double")
+@both
+def test_reliable_updates_cost_few_iterations(make, system):
+    mixed, double = make(1e-12, "mixed"), CG(1e-12, "double")
     mixed(*system), double(*system)
     assert mixed.iterations < 1.1 * double.iterations
+
+
+def test_pipelining_costs_few_iterations_on_a_hard_system():
+    """A condition number of 10⁶, with a spectrum that is dense at its lower end."""
+    diagonal, source = np.geomspace(1e-6, 1, 256), Noise(1, 1).gaussian(LINE)
+    plain, pipelined = CG(1e-9), PipelinedCG(1e-9)
+    for solver in (plain, pipelined):
+        solution = solver(diagonal_operator(diagonal, diagonal), source)
+        assert residual(diagonal_operator(diagonal, diagonal), solution, source) <= 1e-9
+    assert pipelined.iterations < 1.15 * plain.iterations
 
 
 def test_chronological_guess(system):
@@ -66,18 +79,20 @@ def diagonal_operator(in_double, in_single):
     return operator
 
 
-def test_mixed_goes_over_to_double_when_single_is_not_good_enough():
+@both
+def test_mixed_goes_over_to_double_when_single_is_not_good_enough(make):
     diagonal, source = np.linspace(1, 50, 256), Noise(1, 1).gaussian(LINE)
-    solution = CG(1e-12)(diagonal_operator(diagonal, diagonal[::-1]), source)
+    solution = make(1e-12)(diagonal_operator(diagonal, diagonal[::-1]), source)
     assert np.allclose(solution.read().ravel(), source.read().ravel() / diagonal, rtol=0, atol=1e-10)
 
 
-def test_failures_are_errors(system):
+@both
+def test_failures_are_errors(make, system):
     operator, source = system
     with pytest.raises(RunError, match="stagnates"):
-        CG(1e-19)(operator, source)
+        make(1e-19)(operator, source)
     with pytest.raises(RunError, match="after 5 iterations"):
-        CG(1e-10, max_iterations=5)(operator, source)
+        make(1e-10, max_iterations=5)(operator, source)
     for entry, cause in ((-1.0, "not positive"), (np.nan, "NaN")):
         with pytest.raises(RunError, match=cause):
-            CG(1e-10)(diagonal_operator(*[np.full(256, entry)] * 2), Noise(1, 1).gaussian(LINE))
+            make(1e-10)(diagonal_operator(*[np.full(256, entry)] * 2), Noise(1, 1).gaussian(LINE))

@@ -78,7 +78,7 @@ def test_lanes_of_avx_512_on_any_processor(alone, tmp_path):
     script = (
         "import sys, pardyn\n"
         "from pardyn.simd import target\n"
-        "target.vector_bytes, target.vector_register = lambda: 64, lambda: None\n"
+        "target.widest_bytes, target.vector_register = lambda: 64, lambda: None\n"
         "pardyn.generate(*sys.argv[1:])\n"
         "print(pardyn.Lattice((4, 8, 4, 8)).layout(32).lanes)"
     )
