@@ -58,6 +58,8 @@ bench: install
 	$(BIN)/python bench/wilson.py open
 	$(BIN)/python bench/multigrid.py solves
 	$(BIN)/python bench/multigrid.py propagators
+	for setup in clover hisq mobius; do $(BIN)/python bench/production.py $$setup || exit 1; done
+	$(BIN)/python bench/network.py
 	$(BIN)/python bench/contractions.py
 	$(BIN)/python bench/own_fermion.py
 	$(BIN)/python bench/representations.py
@@ -69,6 +71,7 @@ bench: install
 	$(BIN)/python bench/resources.py
 	$(BIN)/python bench/sharing.py
 	$(MPIRUN) -n 2 $(BIN)/python bench/gauge_files.py
+	$(BIN)/python bench/record.py
 
 studies: install
 	for study in $(STUDIES); do \

@@ -75,7 +75,9 @@ class Hosts:
         relays += f"setsid -f sh -c 'sleep infinity | wirefilter -v {hub}:tap://far{k} {limits}'"
         first = ["chrt", "--fifo", "1"] * (not subprocess.call(["chrt", "--fifo", "1", "true"]))
         silent = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        subprocess.run(["ip", "netns", "exec", f"{self._prefix}-switch", *first, "sh", "-c", relays], check=True, **silent)
+        subprocess.run(
+            ["ip", "netns", "exec", f"{self._prefix}-switch", *first, "sh", "-c", relays], check=True, **silent
+        )
         time.sleep(0.5)
         return f"edge{k}"
 

@@ -21,7 +21,10 @@ def interpreter(seconds):
     calls = cg._next_residual, cg._next_solution_and_direction
     for call, numbers in zip(calls, ([0.0], [0.0, 0.0]), strict=True):
         call(*numbers)  # so that repeating them changes nothing
-    steps = [*cg._product._steps, *(step for bound in calls for step in bound.call.work + (bound.call.sum.steps if bound.call.sum else []))]
+    steps = [
+        *cg._product._steps,
+        *(step for bound in calls for step in bound.call.work + (bound.call.sum.steps if bound.call.sum else [])),
+    ]
     return whole - best_time(lattice.world, Routine(steps * REPEATS).run, seconds) / REPEATS
 
 

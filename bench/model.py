@@ -2,18 +2,19 @@
 
     mpirun -n N python bench/model.py [--latency SECONDS] [--bandwidth BYTES_A_SECOND]
 
-    time = V t(V) + 4 Σ_axes [message(B) + 3B/memory] + 2 allreduce · log₂ ranks
+    time = T + max(0, R − T/2) + R,   T = V t(V) + 4 Σ_axes [message(B) + 3B/memory],   R = allreduce · log₂ ranks
 
 V is the local volume and t(V) the time for a site with no neighbours. B is the bytes of two faces of half spinors,
-along each split axis; packing moves three times that. Nothing is taken to overlap. All inputs are measured here, with
-every rank busy, and messages go half the job away. The options give another network's latency + B/bandwidth.
+along each split axis; packing moves three times that. One sum hides behind half of the product T. Pipelined CG lacks
+the last R. Halos are not taken to overlap with work. All inputs are measured here, with every rank busy, and messages
+go half the job away. The options give another network's latency + B/bandwidth.
 """
 
 from functools import partial
 from math import log2
 
 import numpy as np
-from timing import iterations_of, bandwidth, parser, save, say
+from timing import bandwidth, iterations_of, parser, save, say
 
 import pardyn
 from pardyn.lattice.grid import by, choose_grid
@@ -41,14 +42,14 @@ def exchange_time(size, seconds):
     return repeated(partial(outgoing.fill, 1), send) - repeated(partial(outgoing.fill, 1))
 
 
-def measured_inputs(seconds):
-    ranks, alone = world(), [pardyn.Lattice([extent] * 4, threads=1, _world=World()) for extent in EXTENTS]
-    messages, total = {size: exchange_time(size, seconds / 2) for size in MESSAGES}, Sum(ranks, 0, 0)
+def measured_inputs(seconds, extents=EXTENTS, sizes=MESSAGES):
+    ranks, alone = world(), [pardyn.Lattice([extent] * 4, threads=1, _world=World()) for extent in extents]
+    messages, total = {size: exchange_time(size, seconds / 2) for size in sizes}, Sum(ranks, 0, 0)
     allreduce = best_time(ranks, Routine(total.steps[1:-1] * REPEATS).run, seconds) / REPEATS
     return {
         "messages": messages,
         "allreduce": allreduce / log2(ranks.size),
-        "memory": min(ranks.gather_all(bandwidth(alone[2], seconds))),
+        "memory": min(ranks.gather_all(bandwidth(alone[len(alone) // 3], seconds))),
         "site_seconds": {
             own.volume: max(ranks.gather_all(iterations_of(own).seconds(seconds))) / own.volume for own in alone
         },
@@ -60,15 +61,16 @@ def interpolated(table, at):
     return float(np.exp(np.interp(np.log(at), np.log(list(table)), np.log(list(table.values())))))
 
 
-def modelled(shape, ranks, inputs):
+def modelled(shape, ranks, inputs, is_pipelined=False):
     grid, byte_seconds = choose_grid(shape, ranks), {size: time / size for size, time in inputs["messages"].items()}
     volume = grid.local_volume
     faces = [HALF_SPINOR * volume / extent for extent, n in zip(grid.local_shape, grid.ranks, strict=False) if n > 1]
     parts = {
         "compute": volume * interpolated(inputs["site_seconds"], volume),
         "halos": 4 * sum(size * (interpolated(byte_seconds, size) + 3 / inputs["memory"]) for size in faces),
-        "reductions": 2 * inputs["allreduce"] * log2(ranks),
     }
+    reduction = inputs["allreduce"] * log2(ranks)
+    parts["reductions"] = max(0, reduction - sum(parts.values()) / 2) + reduction * (not is_pipelined)
     return {"shape": shape, "ranks": ranks, "model": sum(parts.values()), **parts}
 
 

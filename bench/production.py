@@ -18,11 +18,12 @@ from pardyn import HMC, Accuracy, DomainWall, GaugeAction, Hisq, Level, Quarks, 
 
 
 def clover():
-    """The couplings of PACS-CS."""
+    """The couplings of the ensemble N200 of CLS, on a periodic lattice."""
     accuracy = Accuracy(action_approximation=1e-7, chronological=3)
-    light = Quarks(Wilson(kappa=0.13754, csw=1.715), "light", hasenbusch_twisted=[0.3], accuracy=accuracy)
-    strange = Quarks(Wilson(kappa=0.1364, csw=1.715), "strange", 1, accuracy=accuracy)
-    return HMC([Level([light, strange], Scheme.omelyan(0.19), 10), Level([GaugeAction(1.9, "iwasaki")], "omelyan4")])
+    light = Quarks(Wilson(kappa=0.13714, csw=1.824865), "light", hasenbusch_twisted=[0.3], accuracy=accuracy)
+    strange = Quarks(Wilson(kappa=0.13672086, csw=1.824865), "strange", 1, accuracy=accuracy)
+    forces = [light.select(":0"), strange], [light.select(":1"), light.select(":det")], [GaugeAction(3.55, "symanzik")]
+    return HMC([Level(level, Scheme.omelyan(0.19), steps) for level, steps in zip(forces, (8, 1, 1), strict=True)])
 
 
 def hisq():
@@ -59,10 +60,10 @@ if __name__ == "__main__":
     options.add_argument("--trajectories", type=int, default=5)
     arguments = options.parse_args()
     make, shape = SETUPS[arguments.setup]
-    start = thermalised(make(), arguments.file, pardyn.Lattice(shape, threads=1), rough=True)
+    start = thermalised(make(), arguments.file, pardyn.Lattice(shape, threads=1))
     times, changes = zip(*trajectories(make(), start, arguments.trajectories), strict=True)
     seconds, acceptance = median(times), erfc(sqrt(fmean(change**2 for change in changes) / 8))
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
-    say(f"{seconds:.2f} s at {acceptance:.0%} acceptance: {seconds / acceptance:.2f} s for each accepted; {megabytes} MB")
+    say(f"{seconds:.2f} s, {acceptance:.0%} accepted, {seconds / acceptance:.2f} s for each of those; {megabytes} MB")
     result = {"seconds": seconds, "acceptance": acceptance, "delta_h": changes, "megabytes": megabytes}
     save(arguments.out, f"production-{arguments.setup}", result)

@@ -9,7 +9,7 @@ kernel can move if no field stays in cache, so a lattice that fits the cache can
 from functools import partial
 
 import numpy as np
-from timing import iterations_of, bandwidth, extents, parser, save, say
+from timing import bandwidth, extents, iterations_of, parser, save, say
 
 import pardyn
 from pardyn.dirac import hopping, staggered

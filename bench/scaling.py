@@ -15,7 +15,7 @@ from functools import partial
 from statistics import median
 
 import numpy as np
-from timing import iterations_of, bandwidth, extents, parser, save, say, shares
+from timing import bandwidth, extents, iterations_of, parser, save, say, shares
 
 import pardyn
 from pardyn.lattice.grid import choose_grid

@@ -28,7 +28,12 @@ FERMIONS = {
     "mobius": pardyn.DomainWall(mass=0.01, ls=8, b=1.5, c=0.5),
     "staggered": pardyn.Staggered(mass=0.01),
 }
-_MPI = {"MPI_Startall": "halo wait", "MPI_Testall": "halo wait", "MPI_Waitall": "halo wait", "MPI_Alltoallv": "halo wait"}
+_MPI = {
+    "MPI_Startall": "halo wait",
+    "MPI_Testall": "halo wait",
+    "MPI_Waitall": "halo wait",
+    "MPI_Alltoallv": "halo wait",
+}
 
 
 def extents(text):

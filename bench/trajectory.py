@@ -1,4 +1,4 @@
-"""The time and the profile of the reference trajectory, with one thread on each rank.
+"""The time and the profile of the reference trajectory, by default with one thread on each rank.
 
 8⁴, Wilson gauge action at β = 5.6, two Wilson flavours at κ = 0.156, length 1, six Omelyan steps around one
 fourth-order gauge step, residuals 10⁻⁶ (force) and 10⁻¹⁰ (action).
@@ -22,7 +22,7 @@ def reference_hmc():
 
 
 def trajectories(start, ready=lambda: None):
-    links = pardyn.GaugeField.from_array(pardyn.Lattice(SHAPE, threads=1), start)
+    links = pardyn.GaugeField.from_array(pardyn.Lattice(SHAPE, threads=arguments.threads), start)
     return timed_trajectories(reference_hmc(), links, TRAJECTORIES, ready)
 
 
@@ -41,6 +41,7 @@ def draw(axes):
 if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("file", nargs="?")
+    options.add_argument("--threads", type=int, default=1)
     arguments = options.parse_args()
     start = thermalised(reference_hmc(), arguments.file).local_array()
     seconds, iterations = map(median, zip(*trajectories(start), strict=True))

@@ -1,46 +1,47 @@
-"""The hopping terms' rates with code for each vector width that this x86 processor has, against the widest.
+"""The hopping terms' rates at each vector width that this processor has, and how near the chosen one is to the best.
 
     python bench/vector_widths.py [--shape X,Y,Z,T]
 
-The widths take turns on one thread, and each figure is the median of three turns.
+The widths take turns on one thread, and each figure is the median of five turns.
 """
 
-import json
-import os
-import subprocess
-import sys
-from statistics import median
+from statistics import geometric_mean, median
 
-from timing import parser, save, say
+from timing import FERMIONS, NOISE, extents, parser, save, say
 
-from pardyn.simd.target import widest_bytes
+import pardyn
+from pardyn.lattice.kernel import Recording
+from pardyn.lattice.width import fastest, widths
+from pardyn.tuning.bench import best_time, rough_links
 
-NARROWER = {256: "+sse4.2,+avx,+fma,+avx2", 128: "+sse4.2,+avx,+fma"}
-TURNS = 3
+TURNS, FLOPS = 5, {"wilson": 1320, "mobius": 1320, "staggered": 570}
 
 
-def rates(target, shape, seconds):
-    command = [sys.executable, "-m", "pardyn", "bench", "--json", "--threads=1", f"--shape={shape}"]
-    found = json.loads(subprocess.check_output([*command, f"--seconds={seconds}"], env=os.environ | target))
-    return {f"{row['action']}, {row['precision']}": row["gflops"] for row in found["hopping"]}
+def hops(shape, width):
+    links = rough_links(pardyn.Lattice(shape, threads=1, _width=width))
+    for action, fermion in FERMIONS.items():
+        operator = fermion.on(links)
+        for bits in (64, 32):
+            x = NOISE.gaussian(operator.space.in_precision(bits))
+            flops = FLOPS[action] * x.space.half_slices * links.lattice.volume / 2
+            yield f"{action}, {bits} bits", (Recording(operator.hopping, x).run, flops, links.lattice.world)
+
+
+def rate(run, flops, ranks):
+    return flops / best_time(ranks, run, arguments.seconds) / 1e9
 
 
 if __name__ == "__main__":
     options = parser(__doc__)
-    options.add_argument("--shape", default="8,8,8,8")
-    options.set_defaults(seconds=0.2)
-    arguments, widest = options.parse_args(), 8 * widest_bytes()
-    targets = {widest: {}} | {
-        bits: {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features}
-        for bits, features in NARROWER.items()
-        if bits < widest
-    }
-    turns = [
-        {bits: rates(target, arguments.shape, arguments.seconds) for bits, target in targets.items()}
-        for _ in range(TURNS)
-    ]
-    gflops = {name: {bits: median(turn[bits][name] for turn in turns) for bits in targets} for name in turns[0][widest]}
-    say(f"{'GFlop/s':20}" + "".join(f"{bits:9} bits" for bits in targets))
-    for name, row in gflops.items():
-        say(f"{name:20}" + "".join(f"{rate:7.1f} ({rate / row[widest]:4.0%})" for rate in row.values()))
-    save(arguments.out, "vector_widths", {"shape": arguments.shape, "gflops": gflops})
+    options.add_argument("--shape", type=extents, default=[8] * 4)
+    options.set_defaults(seconds=0.05)
+    arguments, chosen = options.parse_args(), 8 * fastest()
+    tasks, gflops = {8 * width: dict(hops(arguments.shape, width)) for width in widths()}, {}
+    say(f"{'GFlop/s':20}" + "".join(f"{bits:9} bits" for bits in tasks))
+    for name in tasks[chosen]:
+        turns = [{bits: rate(*own[name]) for bits, own in tasks.items()} for _ in range(TURNS)]
+        gflops[name] = row = {bits: median(turn[bits] for turn in turns) for bits in tasks}
+        say(f"{name:20}" + "".join(f"{one:7.1f} ({one / max(row.values()):4.0%})" for one in row.values()))
+    share = geometric_mean(row[chosen] / max(row.values()) for row in gflops.values())
+    say(f"the chosen width, {chosen} bits, has {share:.0%} of the best rates")
+    save(arguments.out, "vector_widths", {"shape": arguments.shape, "gflops": gflops, "chosen": chosen})

@@ -9,7 +9,7 @@ from pardyn._errors import InputError, require_between
 from pardyn.actions.term import Term, gauge_action
 from pardyn.gauge.boundary import needs_open
 from pardyn.gauge.links import GaugeField
-from pardyn.gauge.loops import PLAQUETTE, RECTANGLE
+from pardyn.gauge.loops import PLAQUETTE, RECTANGLE, add_loop_force
 from pardyn.lattice.field import Field
 from pardyn.parts.keys import Key
 
@@ -83,5 +83,5 @@ class GaugeAction(Term):
         return sum(coupling * loop.deficit(links, self.cg) for loop, coupling in self._loops)
 
     def add_force(self, force: Field, links: GaugeField, weight: float) -> None:
-        for loop, coupling in self._loops:
-            loop.add_force(force, links, weight * coupling, along=self.cg / 2)
+        plaquette, rectangle = self.beta * (1 - 8 * self.c1), self.beta * self.c1
+        add_loop_force(force, links, weight * plaquette, weight * rectangle, along=self.cg / 2)

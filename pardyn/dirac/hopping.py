@@ -25,6 +25,8 @@ from pardyn.simd.values import Int, Real, settled
 
 FLOPS_PER_SITE = 1320
 Spinor = Site[ColourVector]
+# (μ, row of the half spinor). Each pair in turn adds to the same two spins, which can then stay in registers.
+_ORDER = (0, 0), (1, 0), (0, 1), (1, 1), (2, 1), (3, 1), (2, 0), (3, 0)
 
 
 def _sign(leg: int, dagger: bool) -> int:
@@ -87,20 +89,20 @@ class Hopping:
 def _hopped(
     links: Links, psi: Around[ColourVector], dagger: bool, out: Spinor, *streams: Site[Any]
 ) -> Iterator[ColourVector]:
-    """Meanwhile the next site's data is fetched, with that of the kernel's other `streams`."""
+    """Meanwhile the next site's data is fetched, with that of the kernel's other `streams`: evenly, as bursts stall."""
     steps, link, flavours = count(), matrices(links), len(out) // 4
 
     def transported(leg: int, row: int) -> ColourVector:
         half, step = psi[leg, row], next(steps)
         for stream in (links, out, *streams):
             stream.prefetch(step, 16 * flavours)
-        if leg >= 4:  # the neighbours along x and y are still in cache
-            psi.prefetch(leg, row, 2 * flavours)
+        for far in range(2 if psi.has_slices else 4, 8):  # the nearer neighbours are still in cache
+            psi.prefetch(far, step, 16 * flavours)
         return link(leg)(half)
 
     for first in range(0, 2 * flavours, 2):
         total = dict[int, ColourVector]()
-        for mu, row in product(range(4), range(2)):
+        for mu, row in _ORDER:
             ahead, behind = settled(transported(2 * mu, first + row)), transported(2 * mu + 1, first + row)
             for spin, part in (row, ahead + behind), lower_part(ahead - behind, mu, _sign(2 * mu, dagger), row):
                 total[spin] = settled(total[spin] + part if spin in total else part)

@@ -4,7 +4,7 @@ from math import pi
 
 from pardyn.gauge.field_strength import PLANES, field_strength
 from pardyn.gauge.links import GaugeField, algebra_space
-from pardyn.gauge.loops import PLAQUETTE
+from pardyn.gauge.loops import add_loop_force
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.site import Site
@@ -24,7 +24,7 @@ def flow_step(links: GaugeField, step: float) -> None:
     generator = Field.zero(algebra_space(links.lattice))
     for carried, new in ((0.0, 1 / 4), (-17 / 9, 8 / 9), (-1.0, 3 / 4)):
         generator.assign(generator, carried)
-        PLAQUETTE.add_force(generator, links, -6 * new, along=1.0, inwards=2.0)
+        add_loop_force(generator, links, -6 * new, along=1.0, inwards=2.0)
         links.drift(generator, step)
 
 

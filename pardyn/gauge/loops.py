@@ -1,6 +1,6 @@
 """Plaquettes and rectangles: their traces and their derivatives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import combinations, permutations
 
@@ -19,23 +19,21 @@ from pardyn.simd.algebra import Algebra, ColourMatrix
 from pardyn.simd.control import Cell, loop
 from pardyn.simd.values import Int, Real, settled
 
-Derivative = Callable[[Field, GaugeField, float, list[Field]], None]
 # Staples lead from the end of a link back to its start. The tall ones close a link to a rectangle, and the wide ones
 # a double link.
 _SHORT, _TALL, _WIDE = ("nMN", "NMn"), ("vMV", "VMv"), ("nUN", "NUn")
 _STAPLES = Paths(*_SHORT)
-_RECTANGLE_STAPLES = Paths(*_TALL, *_WIDE)
+_RECTANGLE_STAPLES = Paths(*_SHORT, *_TALL, *_WIDE)
 _AHEAD, _BEHIND = Stencil(NEAREST.offsets[::2]), Stencil(NEAREST.offsets[1::2])
 
 
 class Loop:
     """A closed planar path, in all its `per_site` orientations."""
 
-    def __init__(self, path: str, per_site: int, derivative: "Derivative") -> None:
+    def __init__(self, path: str, per_site: int) -> None:
         self._closed, self.per_site = Paths(path), per_site
         planes = (combinations if per_site == 6 else permutations)("xyzt", 2)
         self._loops = [path.translate(str.maketrans("mnMN", a + b + (a + b).upper())) for a, b in planes]
-        self._derivative = derivative
 
     def _missing(self, lattice: Lattice) -> int:
         """The loops that would cross an open boundary. Their traces are zero, as one of their links is."""
@@ -69,15 +67,6 @@ class Loop:
         """With no weights, and with 0 for each loop that is missing. Gauge files state this."""
         return 1 - self._sum(links) / (self.per_site * links.lattice.volume)
 
-    def add_force(
-        self, force: Field, links: GaugeField, weight: float, along: float = 0.5, inwards: float = 1.0
-    ) -> None:
-        """force += weight · TA(U · staples)/6, the derivative of weight · `deficit`.
-
-        Links within an open boundary have other weights for the staples that run `along` it, and for those `inwards`.
-        """
-        self._derivative(force, links, weight / 6, boundary_weights(links.lattice, along, inwards))
-
 
 def boundary_weights(lattice: Lattice, along: float, inwards: float) -> list[Field]:
     return [by_time(lattice, [1, 1, 1], [[along, inwards, 1]])] if lattice.is_open else []
@@ -88,22 +77,28 @@ def weight_of(weights: Site[Real], mu: Int, other: Int) -> Real:
     return weights[(mu < 3).choose_int(other // 2, Int.of(2))]
 
 
-def _plaquettes(force: Field, links: GaugeField, weight: float, weights: list[Field]) -> None:
-    _plaquette_force(force, links, links.around(_STAPLES.stencil), weight, *weights)
+PLAQUETTE, RECTANGLE = Loop("mnMN", 6), Loop("mmnMMN", 12)
 
 
-def _rectangles(force: Field, links: GaugeField, weight: float, weights: list[Field]) -> None:
-    """A rectangle is a plaquette of two links and two double links D_μ(x) = U_μ(x) U_μ(x + μ).
+def add_loop_force(
+    force: Field, links: GaugeField, plaquette: float, rectangle: float = 0.0, along: float = 0.5, inwards: float = 1.0
+) -> None:
+    """force += TA(U · staples)/6, the derivative of the two kinds' `deficit` with these factors.
 
-    The force G on a double link is found once, and shared by its halves: G(x) + U†(x − μ) G(x − μ) U(x − μ).
+    A rectangle is a plaquette of two links and two double links D_μ(x) = U_μ(x) U_μ(x + μ). The force G on a double
+    link is found once, and shared by its halves: G(x) + U†(x − μ) G(x − μ) U(x − μ).
+
+    Links within an open boundary have other weights for the staples that run `along` it, and for those `inwards`.
     """
-    doubles, shared, stencil = Field(links.space), Field(force.space), _RECTANGLE_STAPLES.stencil
+    weights, stencil = boundary_weights(links.lattice, along, inwards), _RECTANGLE_STAPLES.stencil
+    if not rectangle:
+        _plaquette_force(force, links, links.around(_STAPLES.stencil), plaquette / 6, *weights)
+        return
+    doubles, shared = Field(links.space), Field(force.space)
     _double(doubles, links, links.around(_AHEAD))
-    _rectangle_force(force, shared, links, doubles, links.around(stencil), doubles.around(stencil), weight, *weights)
-    _add_from_behind(force, shared.around(_BEHIND), links.around(_BEHIND), weight)
-
-
-PLAQUETTE, RECTANGLE = Loop("mnMN", 6, _plaquettes), Loop("mmnMMN", 12, _rectangles)
+    around = links.around(stencil), doubles.around(stencil)
+    _improved_force(force, shared, links, doubles, *around, plaquette / 6, rectangle / 6, *weights)
+    _add_from_behind(force, shared.around(_BEHIND), links.around(_BEHIND))
 
 
 @kernel
@@ -147,26 +142,28 @@ def _double(out: Site[ColourMatrix], here: Site[ColourMatrix], ahead: Links) -> 
 
 
 @kernel
-def _rectangle_force(
+def _improved_force(
     force: Site[Algebra],
     shared: Site[Algebra],
     here: Site[ColourMatrix],
     double: Site[ColourMatrix],
     links: Links,
     doubles: Links,
-    weight: Real,
+    plaquette: Real,
+    rectangle: Real,
     *weights: Site[Real],
 ) -> None:
     for mu in loop(4):
-        wide = _total(_RECTANGLE_STAPLES, _WIDE, links, doubles, mu, weights)
-        shared[mu] = Algebra.project(double[mu] @ wide)
-        tall = _total(_RECTANGLE_STAPLES, _TALL, links, doubles, mu, weights)
-        force[mu] = (Algebra.project(here[mu] @ tall) + shared[mu]).fma(weight, force[mu])
+        total = partial(_total, _RECTANGLE_STAPLES, links=links, doubles=doubles, mu=mu, weights=weights)
+        wide = total(_WIDE)
+        shared[mu] = Algebra.project(double[mu] @ wide) * rectangle
+        staples = total(_TALL).fma(rectangle, total(_SHORT) * plaquette)
+        force[mu] = Algebra.project(here[mu] @ staples) + shared[mu] + force[mu]
 
 
 @kernel
-def _add_from_behind(force: Site[Algebra], shared: Around[Algebra], links: Links, weight: Real) -> None:
+def _add_from_behind(force: Site[Algebra], shared: Around[Algebra], links: Links) -> None:
     for mu in loop(4):
         link = links.reference(mu, mu)
         moved = multiplied([shared[mu, mu].matrix, link])
-        force[mu] = Algebra.project(link().adjoint() @ moved).fma(weight, force[mu])
+        force[mu] = Algebra.project(link().adjoint() @ moved) + force[mu]

@@ -106,6 +106,7 @@ def _view(forms: Sequence[Any], position: int, domain: Space, site: Int, s: Int)
     if form is Word:
         return word(position)
     space = form.space if isinstance(form, Reach) else form
+    turn = s if domain.ls and space.ls is None else None
     if space.ls is None:
         s, slices = Int.of(0), Int.of(1)
     if isinstance(form, Reach):
@@ -115,7 +116,7 @@ def _view(forms: Sequence[Any], position: int, domain: Space, site: Int, s: Int)
     # A single-precision vector may hold the sites of several double-precision ones.
     parts = space.vector.lanes // vector.lanes
     offset = ((site // parts * slices + s) * (space.reals * parts) + site % parts) * (space.vector.bytes // parts)
-    return Site(space, vector, word(position) + offset, s)
+    return Site(space, vector, word(position) + offset, s, turn)
 
 
 def _effort(forms: Sequence[Any], domain: Space, program: Program) -> int:

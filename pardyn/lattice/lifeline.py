@@ -1,7 +1,8 @@
 """Noticing that a host has gone silent, which MPI does only after many minutes, or never.
 
-Each rank holds an idle TCP connection to the first rank of the next host. The systems at its two ends probe it, whatever
-the ranks are doing, so only a dead host or network breaks it. News of that travels along all of them, and ends each rank.
+Each rank holds an idle TCP connection to the first rank of the next host. The systems at its two ends probe it,
+whatever the ranks are doing, so only a dead host or network breaks it. News of that travels along all of them, and
+ends each rank.
 """
 
 import os

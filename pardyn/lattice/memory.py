@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from pardyn.lattice.lattice import Space
 
 _ALIGNMENT = 64
+# NumPy asks for huge pages from 4 MB on. Smaller fields share slabs to get them too, which spares the TLB and fills the
+# caches evenly. A gap between them keeps the same site of each from the same set of the cache.
+_IN_SLABS, _SLAB, _GAP = range(1 << 17, 1 << 22), 1 << 25, 17 * _ALIGNMENT
 
 
 class Block(NamedTuple):
@@ -47,11 +50,21 @@ def table(entries: NDArray[np.int64]) -> Block:
 class Pool:
     def __init__(self) -> None:
         self._free = defaultdict[int, list[Block]](list)
+        self._part, self._left = carve(allocate(0)), 0
 
     def take(self, space: "Space") -> Block:
         """A block with arbitrary content."""
         free = self._free[space.bytes]
-        return free.pop() if free else allocate(space.bytes)
+        return free.pop() if free else self._new(space.bytes)
+
+    def _new(self, size: int) -> Block:
+        if size not in _IN_SLABS:
+            return allocate(size)
+        if self._left < (room := size + _GAP + -size % _ALIGNMENT):
+            self._part, self._left = carve(allocate(_SLAB)), _SLAB
+        self._left -= room
+        block = self._part(room)
+        return Block(block.bytes[:size], block.address)
 
     def give_back(self, space: "Space", block: Block) -> None:
         self._free[space.bytes].append(block)

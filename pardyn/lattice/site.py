@@ -11,12 +11,15 @@ from pardyn.simd.memory import Memory, scratch
 from pardyn.simd.trace import tally
 from pardyn.simd.values import Int, Mask, Real, V, Vector
 
+_TURNS = 4  # slices that share the fetching of what all of them read
+
 
 class Site(Generic[V]):
     """The values at one vector of sites, read and written by index, as the kernel's `vector` type."""
 
-    def __init__(self, space: Space, vector: Vector, address: Int, slice_index: Int) -> None:
-        self.vector, self.slice, self.reals = vector, slice_index, space.reals
+    def __init__(self, space: Space, vector: Vector, address: Int, slice_index: Int, turn: Int | None = None) -> None:
+        """`turn` is the kernel's slice, if this field has none and so serves them all."""
+        self.vector, self.slice, self.reals, self._turn = vector, slice_index, space.reals, turn
         self._kind, self._count = cast(type[V], space.kind), space.count
         self._stored, self._stride = Vector(space.bits, vector.lanes), space.vector.bytes
         self.address, self._memory = address, Memory(address)
@@ -42,7 +45,9 @@ class Site(Generic[V]):
     def prefetch(self, part: int, parts: int) -> None:
         """Begin to fetch one of equal parts of the next slice or site. Spread the parts over a kernel's work."""
         size = self.reals * self._stride
-        self._memory.prefetch(size + size * part // parts, size + size * (part + 1) // parts)
+        share = size // _TURNS if self._turn else size
+        memory = Memory(self.address + self._turn % _TURNS * share) if self._turn else self._memory
+        memory.prefetch(size + share * part // parts, size + share * (part + 1) // parts)
 
     def write_reals(self, first: Int | int, reals: Sequence[Real]) -> None:
         start = first * self._stride
@@ -63,6 +68,7 @@ class Around(Generic[V]):
         self, space: Space, stencil: Stencil, site: Int, slice_index: Int, slices: Int, words: Sequence[Int]
     ) -> None:
         self.vector, self._space, self._slice, self._slices = space.vector, space, slice_index, slices
+        self.has_slices = space.ls is not None
         self._ghost_space, self._projection = travelling(space, stencil), stencil.projection
         self._field, self._field_vectors, self._ghosts, table, lane_orders = words
         self._row, self._lane_orders = Memory(table + site * (4 * len(stencil.offsets))), Memory(lane_orders)

@@ -171,7 +171,14 @@ Place = Callable[[Int], Int]  # the address of a slice
 
 
 def _multiply(
-    vector: Vector, reals: int, parts: int, matrix: Int, shape: tuple[Int, Int], x: Place, out: Place, plus: Place | None
+    vector: Vector,
+    reals: int,
+    parts: int,
+    matrix: Int,
+    shape: tuple[Int, Int],
+    x: Place,
+    out: Place,
+    plus: Place | None,
 ) -> None:
     """A few reals of every slice are copied to the stack, from where each row sums them in the order of the slices."""
     sums, (rows, columns) = max(n for n in range(1, _MOST_SUMS + 1) if reals // parts % n == 0), shape
@@ -223,6 +230,8 @@ def _program(vector: Vector, reals: int, parts: int, adds: bool) -> Program:
             for s in loop(slices):
                 Memory(place(field, places, s, ahead=1)).prefetch(0, reals * vector.bytes)
         at = partial(place, x, x_places), partial(place, out, out_places)
-        _multiply(vector, reals, parts, matrix, (rows, columns), *at, partial(place, plus, out_places) if adds else None)
+        _multiply(
+            vector, reals, parts, matrix, (rows, columns), *at, partial(place, plus, out_places) if adds else None
+        )
 
     return Program("slice_matrix", body)

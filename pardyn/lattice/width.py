@@ -1,7 +1,7 @@
 """The vector width that is faster on this processor. No result depends on it.
 
 The widest is not always: some processors lower their clock for it, or run it in two halves, and its sites fill the
-nearest cache twice as fast. So a hopping term is timed at that width and at half of it, once, and the outcome is cached.
+nearest cache twice as fast. So a hopping term is timed at that width and at half of it, and the outcome is cached.
 """
 
 import hashlib

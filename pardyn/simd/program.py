@@ -13,8 +13,9 @@ from pardyn.simd.trace import tracing
 Step = tuple[int, ...]
 """The address of a C function, and up to nine integer or pointer arguments."""
 
-# Starting threads costs a few microseconds, which a loop of fewer instructions than this does not win back.
-_INSTRUCTIONS_PER_THREAD = 50_000
+# Starting threads costs a microsecond or two, which a loop of fewer instructions than this does not win back. The limit
+# is low, as a loop that one thread runs alone must first fetch its data from the caches of the others.
+_INSTRUCTIONS_PER_THREAD = 12_000
 _UNLIMITED = ctypes.c_int64(1 << 30)
 _loops: dict[str, Any] = {}  # by the hash of their trace, as loaded code is never freed
 

@@ -114,7 +114,7 @@ def iterate_shifts(
     if scale == 0 or not shifts:
         return Solutions([Field.zero(source.space) for _ in shifts], [0] * len(shifts), [], [])
     single = solver.precision == "mixed" and min(tolerances) >= TIGHTEST_IN_SINGLE
-    kind = PipelinedResiduals if solver._IS_PIPELINED else Residuals
+    kind: type[Residuals] = PipelinedResiduals if solver._IS_PIPELINED else Residuals
     residuals = kind(operator, source, scale, SINGLE if single else DOUBLE)
     systems = [_Shifted(shift, tolerance) for shift, tolerance in zip(shifts, tolerances, strict=True)]
     steps = list[tuple[float, float]]()

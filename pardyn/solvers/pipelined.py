@@ -18,7 +18,7 @@ class _Pipelined(Iteration):
 
     β = r†r/(r†r)_old,  p†s ← r†Ar + 2β r†s + β² p†s,  α = r†r/p†s,  p ← r + βp,  s ← Ar + βs,  x ← x + αp,  r ← r − αs
 
-    The shorter formula of `PipelinedResiduals` would need directions that stay conjugate, which a reliable update spoils.
+    The shorter formula of `PipelinedResiduals` needs conjugate directions, which a reliable update spoils.
     """
 
     def _prepare(self, operator: PositiveOperator) -> None:

@@ -1,4 +1,4 @@
-"""The residuals and coefficients of CG on A, with no solution of its own: what all shifts of a multishift solve share."""
+"""The residuals and coefficients of CG on A, with no solution of its own: what the shifts of a solve share."""
 
 from typing import Any, Self
 
@@ -19,7 +19,9 @@ class Residuals:
     α = r†r/p†Ap,  r′ = r − αAp,  β = r′†r′/r†r,  p ← r′ + βp
     """
 
-    def __init__(self, operator: PositiveOperator, r: Field, unit: float, bits: int, before: Self | None = None) -> None:
+    def __init__(
+        self, operator: PositiveOperator, r: Field, unit: float, bits: int, before: Self | None = None
+    ) -> None:
         """They go on from where those `before` have got to, or else begin."""
         self.ring = [Field.zero(r.space.in_precision(bits)) for _ in range(BATCH)]
         self.ring[-1].assign(r, 1 / unit)
@@ -51,10 +53,13 @@ class PipelinedResiduals(Residuals):
     The direction that it keeps is s = Ap.
     """
 
+    _beta: float = 0.0
+    _over_alpha: float = 0.0
+
     def _prepare(self, operator: PositiveOperator, before: Self | None) -> None:
-        r, self._beta = self.ring[-1].copy(), before._beta if before else 0.0
-        self._over_alpha: float = before._over_alpha if before else 0.0
-        product = Recording(operator, r)
+        if before:
+            self._beta, self._over_alpha = before._beta, before._over_alpha
+        product = Recording(operator, r := self.ring[-1].copy())
         ar, self._rar = product.result
         product.run()
         self._steps = [_advance.bind(kept, r, self._direction, ar, numbers=2).before(product) for kept in self.ring]
@@ -62,7 +67,7 @@ class PipelinedResiduals(Residuals):
     def step(self, j: int) -> tuple[float, float]:
         self._over_alpha = positive(self._rar.value / self.rr - self._beta * self._over_alpha)
         self.rr, previous = self._steps[j](1 / self._over_alpha, self._beta), self.rr
-        self._beta: float = self.rr / previous
+        self._beta = self.rr / previous
         return 1 / self._over_alpha, self._beta
 
 

@@ -9,6 +9,7 @@ from functools import partial
 from math import prod
 from typing import TypedDict
 
+from pardyn.dirac.fermion import Fermion
 from pardyn.lattice.grid import Grid
 from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.machine import cpus, memory, on_cpus
@@ -21,6 +22,7 @@ from pardyn.tuning.bench import FIFTH, Iterations, mobius, wilson
 WORTHWHILE = 0.7  # of the speed of each core in the smallest job
 _CLEARLY = 0.97  # a time that is no better than this may be noise
 _SITE_BYTES, _MOST_SITES, _MOST_THREADS = 4000, 32**4, 16
+_SOLVERS = {"cg": CG, "pipelined-cg": PipelinedCG}
 
 
 class Point(TypedDict):
@@ -72,12 +74,14 @@ def _smaller(grid: Sequence[int]) -> Iterator[tuple[int, ...]]:
 class _Job:
     def __init__(self, ranks: World, grid: Grid, threads: int, seconds: float) -> None:
         self._ranks, self._grid, self._threads, self._seconds = ranks, grid, threads, seconds
-        self._fermion, self._slices = (mobius, FIFTH) if grid.ranks[4] > 1 else (wilson, 1)
+        self._fermion: Fermion = mobius if grid.ranks[4] > 1 else wilson
         self._by_node = sorted(range(ranks.size), key=ranks.nodes.__getitem__)
         room = min(ranks.gather_all(memory() // ranks.on_this_node // _SITE_BYTES))
-        self._most_sites = max(min(room, _MOST_SITES) // self._slices, grid.local_volume)
+        self._most_sites = max(min(room, _MOST_SITES) // (FIFTH if grid.ranks[4] > 1 else 1), grid.local_volume)
 
-    def point(self, series: str, shape: Sequence[int], grid: Sequence[int], merged: int = 1, solver: str = "cg") -> Point:
+    def point(
+        self, series: str, shape: Sequence[int], grid: Sequence[int], merged: int = 1, solver: str = "cg"
+    ) -> Point:
         """On the first ranks. Each has the cores of so many `merged` ones."""
         ranks, count, threads = self._ranks, prod(grid), self._threads * merged
         active, seconds = self._by_node[: count * merged : merged], 0.0
@@ -119,9 +123,6 @@ class _Job:
         for grid in grids:
             if (merged := self._ranks.size // prod(grid)) == 1 or self._can_merge(merged):
                 yield from (same_cores(grid, merged, solver) for solver in _SOLVERS)
-
-
-_SOLVERS = {"cg": CG, "pipelined-cg": PipelinedCG}
 
 
 def _rate(point: Point) -> float:

@@ -23,6 +23,7 @@ from pardyn.measure.pion import _Axial
 from pardyn.measure.sourcing import TYPES, Sourcing
 from pardyn.simd.algebra import ColourVector
 from pardyn.smearing import Stout
+from pardyn.solvers.multishift import multishift
 from tests.launch import ROOT, long, python
 
 # By number of ranks: (shape, grid), down to local extents of 2 and with lanes across the split axes.
@@ -166,6 +167,13 @@ def accepts_and_rejects(links):
     return links, results
 
 
+def pipelined_solves(links):
+    a, solver = pardyn.Wilson(mass=0.5).on(links), pardyn.PipelinedCG(1e-8)
+    source = Noise(1, 1).gaussian(a.space)
+    shifted = multishift(solver, a.normal, source, [0.01, 1.0], [1e-8] * 2).fields
+    return solver(a.normal, source), *shifted, solver.iterations
+
+
 FEATURES = [noise_and_sums, gauge_loops, hopping_terms, solves_and_fermion_forces, accepts_and_rejects]
 FEATURES += [lines_and_propagators, wilson_flow, contractions, sources, heatbath, smeared_links, two_stencils]
 
@@ -173,7 +181,9 @@ FEATURES += [lines_and_propagators, wilson_flow, contractions, sources, heatbath
 def features(grid):
     """Chiral fermions take long, so each of their features gets the grids that matter to it."""
     along_s, mixed = len(grid) == 5, grid == (2, 2, 1, 1)
-    return FEATURES + [slice_matrices, chiral_fermions] * (along_s or mixed) + [nested_overlap] * mixed
+    return (
+        FEATURES + [slice_matrices, chiral_fermions] * (along_s or mixed) + [nested_overlap, pipelined_solves] * mixed
+    )
 
 
 def cases(ranks):

@@ -8,7 +8,7 @@ from math import prod
 import pytest
 
 import pardyn
-from pardyn.gauge.loops import PLAQUETTE, RECTANGLE
+from pardyn.gauge.loops import add_loop_force
 from pardyn.lattice.field import Field
 from pardyn.lattice.grid import Grid
 from pardyn.lattice.halo import Halo
@@ -51,8 +51,8 @@ def exchanges(lattice):
     yield
     hopping(Field.zero(lattice.space(ColourVector, 4, Parity.ODD, 32, ls=6)))
     yield
-    for loop in (PLAQUETTE, RECTANGLE):
-        loop.add_force(Noise(1, 1).gaussian(pardyn.gauge.links.algebra_space(lattice)), links, 1.0)
+    for rectangle in (0.0, 1.0):
+        add_loop_force(Noise(1, 1).gaussian(pardyn.gauge.links.algebra_space(lattice)), links, 1.0, rectangle)
         yield
     smeared_force(links)
     yield

@@ -22,7 +22,9 @@ def share_leaving(grid, nodes, ranks):
     return leaving / total
 
 
-@pytest.mark.parametrize("node_of", [lambda process: process // 16, lambda process: process % 16], ids=["rows", "dealt"])
+@pytest.mark.parametrize(
+    "node_of", [lambda process: process // 16, lambda process: process % 16], ids=["rows", "dealt"]
+)
 def test_each_node_gets_a_compact_tile(node_of):
     """16 ranks in a row of a 4⁴ grid send half of their halos away, and no tile sends less."""
     grid, nodes = choose_grid((32,) * 4, 256), [node_of(process) for process in range(256)]
@@ -63,6 +65,9 @@ if not world().rank:
 
 
 def test_rearranged_ranks_give_the_same_field_and_file(tmp_path):
-    outcome, links = python("-c", ON_TWO_NODES, ranks=4, cwd=tmp_path), pardyn.GaugeField.hot(pardyn.Lattice((4, 4, 8, 8)), 1)
+    outcome, links = (
+        python("-c", ON_TWO_NODES, ranks=4, cwd=tmp_path),
+        pardyn.GaugeField.hot(pardyn.Lattice((4, 4, 8, 8)), 1),
+    )
     assert outcome == (0, f"{pardyn.plaquette(links).hex()}\n", "")
     assert (pardyn.read_links(tmp_path / "links.h5").local_array() == links.local_array()).all()
