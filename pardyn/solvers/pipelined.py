@@ -12,6 +12,8 @@ from pardyn.simd.values import Real
 from pardyn.solvers.cg import CG, Iteration, finite, positive
 from pardyn.solvers.solver import PositiveOperator, solver
 
+_REFRESH = 64  # iterations after which s is computed afresh, as its rounding errors would delay convergence
+
 
 class _Pipelined(Iteration):
     """A acts on r, which needs no sum, and s = Ap follows by a recurrence:
@@ -38,6 +40,8 @@ class _Pipelined(Iteration):
         while rr > goal and count < most and ps > 0:
             rr, previous = finite(self._next(rr / ps, beta, float(count > 0))), rr
             beta, count = rr / previous, count + 1
+            if not count % _REFRESH:
+                self._s.assign(self._operator(self.p)[0])
             ps = finite(self._rar.value + beta * (2 * self._rs.value + beta * ps))
         self.p.assign(self.p, beta)
         self.p.add(self.r)
