@@ -191,6 +191,7 @@ def _negatives(blocks: Site[Hermitian]) -> Real:
 @kernel
 def _times(out: Site[ColourVector], blocks: Site[Hermitian], x: Site[ColourVector]) -> None:
     for block in loop(2):
+        blocks.prefetch_value(block)
         values = blocks[block](components(x, block))
         out[block * 2], out[block * 2 + 1] = ColourVector(values[:3]), ColourVector(values[3:])
 
@@ -210,6 +211,8 @@ def _twisted_times(
 ) -> None:
     """(T + iμγ₅τ₃ − δτ₁)x, where T is the first of the `blocks` or else the `factor`; and R times that, if given."""
     for block in loop(len(x) // 2):
+        for field in blocks:
+            field.prefetch_value(block % 2)
         own = components(x, block)
         values = _plus_twist(blocks[0][block % 2](own) if blocks else [z * factor for z in own], x, block, mu, split)
         if len(blocks) > 1:

@@ -91,9 +91,13 @@ def _hopped(
 ) -> Iterator[ColourVector]:
     """Meanwhile the next site's data is fetched, with that of the kernel's other `streams`: evenly, as bursts stall."""
     steps, link, flavours = count(), matrices(links), len(out) // 4
+    is_in_cache = isinstance(links[0], ColourMatrix) and not psi.has_slices  # see `Transporters.like`
 
     def transported(leg: int, row: int) -> ColourVector:
         half, step = psi[leg, row], next(steps)
+        if is_in_cache:  # more would only push data out of the nearest one
+            links.prefetch(step - 8 * flavours, 16 * flavours)
+            return link(leg)(half)
         for stream in (links, out, *streams):
             stream.prefetch(step, 16 * flavours)
         for far in range(2 if psi.has_slices else 4, 8):  # the nearer neighbours are still in cache

@@ -42,6 +42,11 @@ class Site(Generic[V]):
         for index, value in enumerate(values):
             self[index] = value
 
+    def prefetch_value(self, index: Int | int) -> None:
+        """Begin to fetch one value of the next site."""
+        size = self._kind.SIZE * self._stride
+        Memory(self.address + index * size).prefetch(ahead := self.reals * self._stride, ahead + size)
+
     def prefetch(self, part: int, parts: int) -> None:
         """Begin to fetch one of equal parts of the next slice or site. Spread the parts over a kernel's work."""
         size = self.reals * self._stride
@@ -109,9 +114,13 @@ class Around(Generic[V]):
         return self._whole(*self._find(leg, reads=0)[:2]).address
 
     def reference(self, leg: Int | int, index: Int | int) -> Callable[[], V]:
-        """A way to load `self[leg, index]` piece by piece as it is needed, for values that would fill the registers."""
+        """A way to load `self[leg, index]` piece by piece as it is needed, for values that would fill the registers.
+
+        It also begins to fetch that of the next site, as no processor foresees the reads of a long stencil.
+        """
         (number, is_ghost, order), size = self._find(leg), self._space.kind.SIZE * self.vector.bytes
         site, copy = self._whole(number, is_ghost), Site[V](self._space, self.vector, scratch(size), self._slice)
+        site.prefetch_value(index)
         with when(wraps := Int.of(0) < order):
             permute = self._lane_orders.permutation(order, self.vector)
             for k, real in enumerate(site[index].reals()):
