@@ -83,5 +83,5 @@ class GaugeAction(Term):
         return sum(coupling * loop.deficit(links, self.cg) for loop, coupling in self._loops)
 
     def add_force(self, force: Field, links: GaugeField, weight: float) -> None:
-        plaquette, rectangle = self.beta * (1 - 8 * self.c1), self.beta * self.c1
-        add_loop_force(force, links, weight * plaquette, weight * rectangle, along=self.cg / 2)
+        plaquette, *rectangle = (weight * coupling for _, coupling in self._loops)
+        add_loop_force(force, links, plaquette, rectangle[0] if rectangle else None, along=self.cg / 2)

@@ -119,9 +119,9 @@ class Transporters(HoppingLinks):
     def like(self, other: Field) -> Field:
         two_rows, lattice, bits = self._two_rows.like(other), self.lattice, other.space.bits
         is_shared = other.space.is_five_dimensional or (other.space.ls and bits == SINGLE)  # by many slices, and often
-        # With one spin, a link is loaded for a single product, and the widest vectors then outrun even the last cache.
-        is_outrun = other.space.count == 1 and other.space.vector.bytes > 32
-        if not is_shared and (is_outrun or not lattice.fits_in_cache(lattice.space(ColourMatrix, 8, bits=bits))):
+        # With one spin a link serves a single product, and the widest vectors then outrun all but a nearer cache.
+        share = 1 / 16 if other.space.count == 1 and other.space.vector.bytes > 32 else 1.0
+        if not is_shared and not lattice.fits_in_cache(lattice.space(ColourMatrix, 8, bits=bits), share):
             return two_rows
         if (space := lattice.space(ColourMatrix, 8, other.space.parity, bits)) not in self._whole:
             with unrecorded(), uncounted(lattice):

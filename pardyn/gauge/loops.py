@@ -81,7 +81,12 @@ PLAQUETTE, RECTANGLE = Loop("mnMN", 6), Loop("mmnMMN", 12)
 
 
 def add_loop_force(
-    force: Field, links: GaugeField, plaquette: float, rectangle: float = 0.0, along: float = 0.5, inwards: float = 1.0
+    force: Field,
+    links: GaugeField,
+    plaquette: float,
+    rectangle: float | None = None,
+    along: float = 0.5,
+    inwards: float = 1.0,
 ) -> None:
     """force += TA(U · staples)/6, the derivative of the two kinds' `deficit` with these factors.
 
@@ -91,7 +96,7 @@ def add_loop_force(
     Links within an open boundary have other weights for the staples that run `along` it, and for those `inwards`.
     """
     weights, stencil = boundary_weights(links.lattice, along, inwards), _RECTANGLE_STAPLES.stencil
-    if not rectangle:
+    if rectangle is None:
         _plaquette_force(force, links, links.around(_STAPLES.stencil), plaquette / 6, *weights)
         return
     doubles, shared = Field(links.space), Field(force.space)

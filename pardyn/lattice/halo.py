@@ -36,26 +36,25 @@ class Transfer(NamedTuple):
 
 
 class Halo:
-    """The ghosts of one field at a time, for one stencil. Its two buffers come from `storage`."""
+    """The ghosts of one field at a time, for one stencil. Its buffer comes from `storage`.
+
+    That holds the vectors that it receives, and then those that it sends, which the assembled ones later overwrite.
+    """
 
     def __init__(self, space: Space, stencil: Stencil, storage: Callable[[int], Block] = allocate) -> None:
         self.space, self.stencil, lattice = space, stencil, space.lattice
         self.tables = Tables.shared(space, stencil)
         connections, stride = self.tables.connections, _stride(space, stencil)
-        self._outgoing, self.ghosts = map(storage, buffer_sizes(space, stencil))
-        after_received = self.ghosts.address + self._outgoing.bytes.size
+        self.ghosts, received = storage(buffer_size(space, stencil)), len(connections.packed) * stride
         self._pack, self._assemble = (
-            Gather(space, stencil, places, target, self.ghosts.address) if len(places) else None
-            for places, target in (
-                (connections.packed, self._outgoing.address),
-                (connections.assembled, after_received),
-            )
+            Gather(space, stencil, places, self.ghosts.address + received, self.ghosts.address) if len(places) else None
+            for places in (connections.packed, connections.assembled)
         )
-        self.bytes = self._outgoing.bytes.size + self.ghosts.bytes.size
+        self.bytes, outgoing = self.ghosts.bytes.size, self.ghosts.bytes[received:]
         sends, receives = [], []
         for step, vectors in connections.routes:
             part = slice(vectors.start * stride, vectors.stop * stride)
-            sends.append((lattice.grid.neighbour(lattice.rank, [-by for by in step]), self._outgoing.bytes[part]))
+            sends.append((lattice.grid.neighbour(lattice.rank, [-by for by in step]), outgoing[part]))
             receives.append((lattice.grid.neighbour(lattice.rank, step), self.ghosts.bytes[part]))
         self._exchange = lattice.world.exchange(sends, receives)
 
@@ -74,10 +73,10 @@ def _stride(space: Space, stencil: Stencil) -> int:
     return travelling(space, stencil).bytes // space.shape[0]
 
 
-def buffer_sizes(space: Space, stencil: Stencil) -> tuple[int, int]:
-    """The bytes that a halo sends, and those of its ghosts."""
-    connections, stride = Tables.shared(space, stencil).connections, _stride(space, stencil)
-    return len(connections.packed) * stride, (len(connections.packed) + len(connections.assembled)) * stride
+def buffer_size(space: Space, stencil: Stencil) -> int:
+    connections = Tables.shared(space, stencil).connections
+    sent, assembled = len(connections.packed), len(connections.assembled)
+    return (sent + max(sent, assembled)) * _stride(space, stencil)
 
 
 def shared_halos(reaches: Sequence[tuple[Space, Stencil]]) -> list[Halo]:

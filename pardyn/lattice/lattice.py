@@ -129,8 +129,8 @@ class Lattice:
         """What a kernel adds to `effort`, for each parity and slice."""
         return work_per_site(operations, bits, moved_bytes)
 
-    def fits_in_cache(self, space: "Space") -> bool:
-        return space.bytes <= self.threads * cache_per_core()
+    def fits_in_cache(self, space: "Space", share: float = 1.0) -> bool:
+        return space.bytes <= share * self.threads * cache_per_core()
 
     @property
     def extents(self) -> str:

@@ -66,8 +66,8 @@ class Miniature(Lattice):
             task()
         self._pool.limit = inf
 
-    def fits_in_cache(self, space: Space) -> bool:
-        return self.large_bytes(space) <= self._large_threads * cache_per_core()
+    def fits_in_cache(self, space: Space, share: float = 1.0) -> bool:
+        return self.large_bytes(space) <= share * self._large_threads * cache_per_core()
 
     def large_bytes(self, space: Space) -> int:
         return self._bytes(space, self._large.local_volume)
@@ -107,17 +107,17 @@ class Miniature(Lattice):
 
     def _halo_sites(self, space: Space, stencil: Stencil) -> int:
         """Each is stored as it is sent and as it arrives. Where lanes lie across a face, so that only some lanes of a
-        vector are beyond it, whole vectors are assembled too.
+        vector are beyond it, whole vectors are assembled too, in the place of what was sent.
         """
-        grid, total = self._large, 0
+        grid, sent, assembled = self._large, 0, 0
         lanes = np.zeros((1, 4), np.int64)
         for step in lane_steps(grid, space.layout.lanes):
             lanes = np.concatenate([lanes, lanes + step]) % grid.local_shape
         for offsets in stencil.offsets[:, None] if stencil.projection else [stencil.offsets]:
             for axes, sites in _beyond(grid, offsets).items():
                 across = len(np.unique(lanes[:, axes], axis=0))
-                total += sites * (2 + across * (across > 1))
-        return total
+                sent, assembled = sent + sites, assembled + sites * across * (across > 1)
+        return sent + max(sent, assembled)
 
 
 def _beyond(grid: Grid, offsets: np.ndarray) -> Counter[tuple[int, ...]]:

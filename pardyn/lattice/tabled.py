@@ -7,7 +7,7 @@ have dozens of them, so all its launches take turns in one `HaloRoom`.
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
-from pardyn.lattice.halo import Halo, buffer_sizes
+from pardyn.lattice.halo import Halo, buffer_size
 from pardyn.lattice.kernel import Kernel
 from pardyn.lattice.lattice import Space
 from pardyn.lattice.launch import Argument, Compiled, Launch, MakeHalos, Options, Programs, Reach, Word
@@ -68,7 +68,7 @@ class HaloRoom:
         self.block, self.launches = allocate(0), dict[Hashable, Launch]()
 
     def halos(self, reaches: Sequence[Reach]) -> list[Halo]:
-        needed = sum(size for reach in reaches for size in buffer_sizes(*reach))
+        needed = sum(buffer_size(*reach) for reach in reaches)
         if needed > self.block.bytes.size:
             self.launches.clear()  # they hold the old block, and are made again when they are next called
             self.block = allocate(needed)

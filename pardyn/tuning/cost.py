@@ -3,16 +3,16 @@
 They read no clock, so that `tune` gives the same run file on any ranks.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
 from pardyn.actions.quarks import Selection
 from pardyn.actions.rational import Rational
 from pardyn.actions.term import Term
+from pardyn.dirac.fermion import Fermion
 from pardyn.dirac.wall import Wall
 from pardyn.gauge.links import GaugeField
-from pardyn.gauge.maps import LinkMap
 from pardyn.gauge.standing import standing
 from pardyn.hmc.update import HMC, draw_momenta
 from pardyn.lattice.field import Field
@@ -27,7 +27,7 @@ _LEAST = 0.1  # for a force that runs no kernel
 class Profile(NamedTuple):
     """Of each force, the cost and the stiffness ⟨F′,F′⟩ along the momenta; and the cost of heatbaths and actions.
 
-    The `smearing` that the forces share is no part of their costs.
+    The `smearing` and clover term that the forces share are no part of their costs.
     """
 
     costs: dict[str, float]
@@ -67,10 +67,22 @@ def with_fermions(local: Costs, profiles: Sequence[Profile]) -> Costs:
     return Costs({**local.forces, **forces}, local.drift, fixed, smearings)
 
 
-def _smear(link_map: LinkMap, force: Field, links: GaugeField) -> None:
-    """There and back, with no force in between."""
-    with link_map.pulled_back(force, links):
-        pass
+def _without_forms(fermion: Fermion, force: Field, links: GaugeField) -> None:
+    """To the operator and back, with no force in between."""
+    with fermion.smearing.pulled_back(force, links) as smeared_force:
+        fermion.on(links).add_normal_derivative(smeared_force, [])
+
+
+def _shared(task: Callable[[], object], force: Field, links: GaugeField) -> float:
+    """The part of its work that is not done again while the links stand: smearing, and a clover term's leaves."""
+
+    def repeated(times: int) -> None:
+        with standing(links, force):
+            for _ in range(times):
+                task()
+
+    once, twice = (links.lattice.work_of(partial(repeated, times)) for times in (1, 2))
+    return max(2 * once - twice, 0.0)
 
 
 def _add_forces(group: Selection, force: Field, links: GaugeField, weight: float) -> None:
@@ -90,9 +102,10 @@ def profile(groups: Mapping[str, Selection], snapshots: Sequence[GaugeField], se
         with standing(links):
             fixed += share * sum(_heatbath_and_action(term, links, noise) for term in quarks.terms)
         momenta, link_map = draw_momenta(links, noise), quarks.fermion.smearing
-        smearing = work_of(partial(_smear, link_map, Field.zero(momenta.space), links))
+        unused = Field.zero(momenta.space)
+        smearing = _shared(partial(_without_forms, quarks.fermion, unused, links), unused, links)
         # Once in a trajectory, each term is pulled back on its own, for its norms.
-        fixed += share * len(quarks.terms) * (smearing - work_of(partial(link_map.shared, links)))
+        fixed += share * len(quarks.terms) * (smearing - _shared(partial(quarks.fermion.on, links), unused, links))
         ahead, behind = links.moved(momenta, _STEP), links.moved(momenta, -_STEP)
         slopes = {name: Field.zero(momenta.space) for name in groups}
         # All forces on some links, and then on the next, as a solver that follows the links sees them in a trajectory.

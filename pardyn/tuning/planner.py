@@ -14,7 +14,7 @@ from pardyn.markov.integrator import SCHEMES, Integrator, Scheme, evaluations, w
 from pardyn.tuning.brackets import Brackets
 
 Partition = tuple[tuple[str, ...], ...]  # the forces of each level
-Smearing = tuple[Hashable, float]  # a link map, and its cost with its pull-back
+Smearing = tuple[Hashable, float]  # a link map, and the cost of what the forces on it share
 
 LARGEST_VARIANCE = 0.6  # of δH, for an acceptance of 70%: below that, predictions are too uncertain to gain from
 MARGIN = 0.7  # of the step at which an instability sets in
@@ -48,8 +48,8 @@ class Costs:
     smearings: Mapping[str, Smearing] = field(default_factory=dict)
 
     def of_level(self, names: Sequence[str]) -> float:
-        """Forces with the same smearing pay for it once."""
-        shared = dict(self.smearings[name] for name in names if name in self.smearings)
+        """Forces with the same smearing pay once, as much as the dearest of them."""
+        shared = dict(sorted((self.smearings[name] for name in names if name in self.smearings), key=lambda s: s[1]))
         return sum(self.forces[name] for name in names) + sum(shared.values())
 
     def of_trajectory(self, partition: Partition, integrator: Integrator) -> float:

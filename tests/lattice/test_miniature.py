@@ -51,7 +51,7 @@ def exchanges(lattice):
     yield
     hopping(Field.zero(lattice.space(ColourVector, 4, Parity.ODD, 32, ls=6)))
     yield
-    for rectangle in (0.0, 1.0):
+    for rectangle in (None, 1.0):
         add_loop_force(Noise(1, 1).gaussian(pardyn.gauge.links.algebra_space(lattice)), links, 1.0, rectangle)
         yield
     smeared_force(links)
