@@ -1,7 +1,7 @@
 """The time of a multishift solve and of a 2+1+1 trajectory of HISQ quarks on 8⁴, with one thread on each rank.
 
 The couplings are near those of the example milc-a12m310. The solve has nine shifts 10⁻⁴ · 3ᵏ at the light mass. The
-trajectory has length 1 and one level of ten Omelyan steps that begin with a drift, which MILC has too.
+trajectory has length √2 and one level of ten Omelyan steps that begin with a drift, which MILC has too.
 
     python bench/hisq.py [thermalised gauge file] [--out DIR]     # without a file it thermalises first
 """
@@ -26,7 +26,9 @@ def hmc():
         pardyn.Quarks(CHARM, "charm", 1, accuracy=accuracy),
         pardyn.OneLoopSymanzik(6.0, 0.86372, 4),
     ]
-    return pardyn.HMC([pardyn.Level(forces, pardyn.Scheme(kicks=[0, 0.5, 0.5, 0], drifts=[0.2, 0.6, 0.2]), 10)])
+    return pardyn.HMC(
+        [pardyn.Level(forces, pardyn.Scheme(kicks=[0, 0.5, 0.5, 0], drifts=[0.2, 0.6, 0.2]), 10)], length=2**0.5
+    )
 
 
 def solve(links, tolerance, seconds):

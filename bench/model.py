@@ -26,7 +26,7 @@ from pardyn.tuning.bench import best_time
 
 EXTENTS, CHECKED = (4, 6, 8, 12, 16, 20), ((4, 4, 4, 4), (8, 8, 8, 4), (8, 8, 8, 8), (12, 12, 12, 12), (16, 16, 16, 16))
 PROJECTED = (32, 32, 32, 64), (48, 48, 48, 96), (96, 96, 96, 192)
-HALF_SPINOR, MESSAGES, REPEATS = 48, [1 << k for k in range(8, 23, 2)], 20
+HALF_SPINOR, MESSAGES, REPEATS = 48, [1 << k for k in range(8, 23)], 20
 
 
 def exchange_time(size, seconds):

@@ -46,7 +46,7 @@ def solves(make):
 
 def measure(seconds):
     """Inside the launcher."""
-    inputs, found = measured_inputs(seconds, extents=[8], sizes=[1 << 8, 1 << 14, 1 << 16]), {}
+    inputs, found = measured_inputs(seconds, extents=[8], sizes=[1 << 8, 1 << 14, 1 << 15]), {}
     for name, make in SOLVERS.items():
         with patch.object(type(world()), "add_up_meanwhile", at_once) if name == "blocking" else nullcontext():
             found[name] = solves(make)

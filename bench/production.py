@@ -27,12 +27,13 @@ def clover():
 
 
 def hisq():
-    """MILC's at 0.12 fm, with the residuals of its runs."""
+    """MILC's at 0.12 fm, with the residuals and the length of its runs."""
     accuracy = Accuracy(5e-6, 1e-6, force_approximation=3e-7, action_approximation=2e-9)
     light = Quarks(Hisq(mass=0.01), "light", 2, hasenbusch=[0.2], accuracy=accuracy)
     strange = Quarks(Hisq(mass=0.05), "strange", 1, hasenbusch=[0.2], accuracy=accuracy)
     outer = Scheme(kicks=[0, 0.5, 0.5, 0], drifts=[0.2, 0.6, 0.2])
-    return HMC([Level([light, strange], outer, 6), Level([pardyn.OneLoopSymanzik(6.0, 0.86372, 3)], "omelyan")])
+    gauge = Level([pardyn.OneLoopSymanzik(6.0, 0.86372, 3)], "omelyan", 2)
+    return HMC([Level([light, strange], outer, 6), gauge], length=sqrt(2))
 
 
 def mobius():

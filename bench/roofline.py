@@ -26,7 +26,7 @@ from pardyn.tuning.bench import best_time
 # The flops of a hopping term at a site; and for a CG iteration, its hopping terms and its passes over a vector.
 WORK = {
     "wilson": (hopping.FLOPS_PER_SITE, 4, 18),
-    "mobius": (hopping.FLOPS_PER_SITE, 4, 26),
+    "mobius": (hopping.FLOPS_PER_SITE, 4, 20),
     "staggered": (staggered.FLOPS_PER_SITE, 2, 13),
 }
 CHAINS, ROUNDS = 12, 100_000
@@ -57,7 +57,7 @@ def kernels(lattice, seconds):
         for bits in (64, 32):
             iterations = iterations_of(lattice, action, bits)
             hop, x = iterations.operator.hopping, iterations.cg.r
-            links = getattr(hop, "__self__", hop)._links.like(x).space.bytes
+            links = (getattr(hop, "links", None) or iterations.operator._links).like(x).space.bytes
             flops, size = site_flops * x.space.half_slices * lattice.volume / 2, x.space.bytes
             yield f"{action} hop", bits, flops, links + 2 * size, best(Recording(hop, x).run)
             slowest = max(world().gather_all(iterations.seconds(seconds)))
