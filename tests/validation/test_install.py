@@ -101,3 +101,27 @@ def test_a_published_ensemble_is_continued_over_several_jobs(tmp_path):
     assert len(history(tmp_path / "stream")) == 10
     assert sorted(path.name for path in (tmp_path / "stream/configs").iterdir()) == ["000005.milc", "000010.milc"]
     assert (tmp_path / "stream/report.html").exists()
+
+
+@pytest.mark.parametrize("source", ["wheel", "git URL"])
+def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
+    """What is committed, with HISQ quarks and with multigrid."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+
+    def shell(script):
+        done = subprocess.run(["bash", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    url = f"git+{ROOT.as_uri()}"
+    wanted = f"pip wheel --quiet --no-deps {url}; pip install *.whl" if source == "wheel" else f"pip install {url}"
+    found = shell(f"""
+        {sys.executable} -m venv own; source own/bin/activate; {wanted}
+        pardyn example milc-a12m310 > hisq.toml; pardyn example clover > clover.toml
+        pardyn run hisq.toml --out hisq --set lattice.shape=4,4,4,4 --set hmc.trajectories=2
+        pardyn run clover.toml --out multigrid --set lattice.shape=8,8,8,8 --set hmc.trajectories=1 \\
+          --set hmc.length=0.2 --set fermion.0.solver=multigrid
+        python -c 'import pardyn; print(pardyn.__file__)'
+    """)
+    assert Path(found.splitlines()[-1]).is_relative_to(tmp_path)
+    assert [len(history(tmp_path / name)) for name in ("hisq", "multigrid")] == [2, 1]
