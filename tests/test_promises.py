@@ -27,7 +27,9 @@ EXAMPLES = [
     "timescales", "wilson",
 ]  # fmt: skip
 # Their rectangle or clover forces, or their multishift solves, round differently today.
-ROUND_OTHERWISE = ("clover", "domain-wall", "mixed", "overlap", "pure-gauge", "roots", "staggered")
+# A solve may then stop one iteration apart, which with a force tolerance of 10⁻⁶ moves a five-dimensional δH by 3·10⁻⁵.
+ROUND_OTHERWISE = dict.fromkeys(["clover", "mixed", "overlap", "pure-gauge", "roots", "staggered", "timescales"], 1e-5)
+ROUND_OTHERWISE["domain-wall"] = 1e-4
 KEPT_EXAMPLES = ("domain-wall", "generalised", "staggered")
 TOPICS = [
     "adding-an-action", "approximations", "architecture", "batch-jobs", "chiral-fermions", "commands", "diagnose",
@@ -176,7 +178,7 @@ def without(found, keys):
     return [without(item, keys) for item in found] if isinstance(found, list) else found
 
 
-def assert_opens_and_resumes(tolerance, ignored=(), rounds_otherwise=False):
+def assert_opens_and_resumes(tolerance, ignored=(), rounding=None):
     """In a folder that `Release.record` filled."""
     said = without(json.loads(Path("said.json").read_text()), ignored)
     today = {key: cli(*arguments, "--json").json() for key, arguments in COMMANDS.items()}
@@ -190,9 +192,9 @@ def assert_opens_and_resumes(tolerance, ignored=(), rounds_otherwise=False):
     assert len(said["chain"]["history.csv"]) == RESUMED
     resumed, expected = chain(Path("resumed")), said.pop("chain")
     assert_holds(today | {"load": found_today(LOAD)}, said, tolerance)
-    if rounds_otherwise:  # only what is computed anew may differ, and then by less than the solves' tolerances allow
+    if rounding:  # only what is computed anew may differ
         assert_holds(resumed["history.csv"][:STOPPED], expected["history.csv"][:STOPPED])
-        expected, tolerance = without(expected, COUNTS), 1e-5
+        expected, tolerance = without(expected, COUNTS), rounding
     assert_holds(resumed, expected, tolerance)
 
 
@@ -226,7 +228,7 @@ def test_the_lists_here_are_the_whole_of_the_release(release, tmp_path):
 def test_an_example_run_of_the_release_opens_and_resumes(release, name, tmp_path, monkeypatch):
     release.record(name, tmp_path)
     monkeypatch.chdir(tmp_path)
-    assert_opens_and_resumes(0.0, rounds_otherwise=name in ROUND_OTHERWISE)
+    assert_opens_and_resumes(0.0, rounding=ROUND_OTHERWISE.get(name))
 
 
 @pytest.mark.validate

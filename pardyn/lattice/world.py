@@ -149,6 +149,11 @@ def _c_function(mpi: Any, name: str) -> int:
     return int(ctypes.cast(ctypes.CDLL(mpi.__file__)[name], ctypes.c_void_p).value or 0)
 
 
+def _handle(thing: Any) -> int:
+    """As a step's signed argument. MPICH's handles may be negative, which mpi4py gives as huge numbers."""
+    return ctypes.c_int64(thing.handle).value
+
+
 class _PersistentExchange(Exchange):
     def __init__(self, mpi: Any, requests: list[Any], unused: list[Any], leaves_node: bool) -> None:
         self._requests, self._unused = requests, unused
@@ -212,7 +217,7 @@ class _MpiWorld(World):
 
     def _summing(self) -> tuple[int, int, int]:
         self._check_thread()
-        return self._mpi.INT64_T.handle, self._mpi.SUM.handle, self._comm.handle
+        return _handle(self._mpi.INT64_T), _handle(self._mpi.SUM), _handle(self._comm)
 
     def add_up(self, mine: int, total: int, count: int) -> list[Step]:
         return [(_c_function(self._mpi, "MPI_Allreduce"), mine, total, count, *self._summing())]
@@ -243,7 +248,7 @@ class _MpiWorld(World):
     def all_to_all(self, stride: int, outgoing: Parts, incoming: Parts) -> list[Step]:
         if stride not in self._lines:
             self._lines[stride] = self._comm.Split(self.rank % stride, self.rank)
-        byte, line = self._mpi.BYTE.handle, self._lines[stride].handle
+        byte, line = _handle(self._mpi.BYTE), _handle(self._lines[stride])
         return [(_c_function(self._mpi, "MPI_Alltoallv"), *outgoing, byte, *incoming, byte, line)]
 
     def _affinities(self) -> list[set[str]]:

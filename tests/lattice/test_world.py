@@ -1,9 +1,11 @@
 import os
+from types import SimpleNamespace
 
 import pytest
 
 from pardyn.lattice import machine
-from pardyn.lattice.world import World
+from pardyn.lattice.world import World, _handle
+from pardyn.simd.program import _row
 from tests.launch import MPICH, cli, pardyn_process, python, refused, with_mpich
 
 ONE_RANK_FAILS = """
@@ -25,6 +27,10 @@ def test_an_exception_on_every_rank_is_shown_once():
     outcome = python("-c", "import pardyn; pardyn.Lattice((4, 4, 4, 5))", ranks=2)
     assert outcome.status == 1
     assert outcome.err.count("Traceback") == 1
+
+
+def test_a_negative_handle_of_mpich_fits_a_step():
+    assert _row((_handle(SimpleNamespace(handle=0xFFFFFFFF84000002)),))[:8] == bytes.fromhex("02000084ffffffff")
 
 
 def test_a_launcher_of_another_mpi_is_refused():
