@@ -54,7 +54,8 @@ def memory(folder, example):
     extent, steps = 12 if is_chiral else 16, "hmc.level.0.steps" if "level" in tables["hmc"] else "hmc.steps"
     settings = [f"lattice.shape={[extent] * 4}", "hmc.trajectories=1", "hmc.length=0.05"]
     settings += [f"{steps}=1"] * ("chronological" not in tables["hmc"])  # which keeps a solution for each step
-    settings += ["measure.every=1", "measure.solver=cg"] * ("measure" in tables)
+    settings += ["measure.every=1"] * ("measure" in tables)
+    settings += ["measure.solver=cg"] * ({"measure", "fermion"} <= tables.keys())
     settings += [f"fermion.{k}.solver=cg" for k in range(len(tables.get("fermion", [])))]
     if observables := tables.get("measure", {}).get("observables"):
         # On such smooth links the lowest modes are all but degenerate, and take too long to find.
