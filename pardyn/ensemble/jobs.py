@@ -5,7 +5,7 @@ import sys
 from datetime import UTC, datetime
 
 from pardyn._version import __version__
-from pardyn.lattice.lattice import SINGLE, Lattice
+from pardyn.lattice.lattice import DOUBLE, Lattice
 from pardyn.runfile.description import Changes
 from pardyn.runfile.run import Run
 from pardyn.simd.target import processor
@@ -24,7 +24,7 @@ def job(run: Run, lattice: Lattice, trajectory: int, changed: Changes) -> dict[s
             "host": platform.node(),
             "system": f"{platform.system()} {platform.release()} {platform.machine()}",
             "processor": processor(),
-            "vector_bits": SINGLE * lattice.layout(SINGLE).lanes,
+            "vector_bits": DOUBLE * lattice.layout(DOUBLE).lanes,
         },
         "ranks": lattice.grid.ranks,
         "threads": lattice.threads,
