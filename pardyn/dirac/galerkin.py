@@ -10,6 +10,7 @@ from pardyn.lattice.blocks import Slot, Storage, start
 from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.site import Around, Site
+from pardyn.lattice.stencil import AHEAD
 from pardyn.simd.algebra import ColourMatrix, ColourVector, Complex
 from pardyn.simd.control import loop, when
 from pardyn.simd.hermitian import Hermitian
@@ -18,7 +19,7 @@ from pardyn.simd.strips import LANES, STRIP, Strips
 from pardyn.simd.trace import repeated
 from pardyn.simd.values import Int, Real, V, Vector
 from pardyn.solvers.multigrid.basis import COMPONENTS, Basis, add_block, at_slot
-from pardyn.solvers.multigrid.coarse import AHEAD, Couplings
+from pardyn.solvers.multigrid.coarse import Couplings
 
 
 def galerkin(basis: Basis, kappa: float, links: Field, blocks: Field | None) -> Couplings:

@@ -14,7 +14,7 @@ from pardyn.lattice.field import Field
 from pardyn.lattice.kernel import kernel
 from pardyn.lattice.lattice import Lattice
 from pardyn.lattice.site import Around, Site
-from pardyn.lattice.stencil import NEAREST, Stencil
+from pardyn.lattice.stencil import AHEAD, BEHIND
 from pardyn.simd.algebra import Algebra, ColourMatrix
 from pardyn.simd.control import Cell, loop
 from pardyn.simd.values import Int, Real, settled
@@ -24,7 +24,6 @@ from pardyn.simd.values import Int, Real, settled
 _SHORT, _TALL, _WIDE = ("nMN", "NMn"), ("vMV", "VMv"), ("nUN", "NUn")
 _STAPLES = Paths(*_SHORT)
 _RECTANGLE_STAPLES = Paths(*_SHORT, *_TALL, *_WIDE)
-_AHEAD, _BEHIND = Stencil(NEAREST.offsets[::2]), Stencil(NEAREST.offsets[1::2])
 
 
 class Loop:
@@ -100,10 +99,10 @@ def add_loop_force(
         _plaquette_force(force, links, links.around(_STAPLES.stencil), plaquette / 6, *weights)
         return
     doubles, shared = Field(links.space), Field(force.space)
-    _double(doubles, links, links.around(_AHEAD))
+    _double(doubles, links, links.around(AHEAD))
     around = links.around(stencil), doubles.around(stencil)
     _improved_force(force, shared, links, doubles, *around, plaquette / 6, rectangle / 6, *weights)
-    _add_from_behind(force, shared.around(_BEHIND), links.around(_BEHIND))
+    _add_from_behind(force, shared.around(BEHIND), links.around(BEHIND))
 
 
 @kernel

@@ -12,6 +12,7 @@ import signal
 import socket
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -112,19 +113,21 @@ def _watch(lines: list[socket.socket], onward: socket.socket | None, name: str |
             except ConnectionResetError:
                 pass
             except OSError:
-                if line is not onward:  # the host before the lost one tells of it, and the news comes round
-                    selector.unregister(line)
-                    continue
-                if name:
-                    print(
-                        f"pardyn: error: the host {name} has not answered for {seconds} s, so this job ends. "
-                        "Start it again on working hosts, and it goes on from its last checkpoint.",
-                        file=sys.stderr,
-                        flush=True,
-                    )
-                threading.Event().wait(1.0 if name else 3.0)  # for the launcher to pass that on
-                _end(lines)
+                if line is onward:  # only the host before the lost one tells of it, and the news comes round
+                    _tell(name, seconds)
+                    _end(lines)
             selector.unregister(line)
+
+
+def _tell(name: str | None, seconds: int) -> None:
+    if name:
+        print(
+            f"pardyn: error: the host {name} has not answered for {seconds} s, so this job ends. "
+            "Start it again on working hosts, and it goes on from its last checkpoint.",
+            file=sys.stderr,
+            flush=True,
+        )
+    time.sleep(1.0 if name else 3.0)  # for the launcher to pass that on
 
 
 def _end(lines: list[socket.socket]) -> None:

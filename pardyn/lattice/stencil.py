@@ -44,6 +44,8 @@ NEAREST = Stencil(sign * axis for axis in np.eye(4, dtype=int) for sign in (1, -
 """Leg 2μ is +μ and leg 2μ + 1 is −μ."""
 STEPS = [Stencil([offset]) for offset in NEAREST.offsets]
 """Each of those legs alone."""
+AHEAD, BEHIND = Stencil(NEAREST.offsets[::2]), Stencil(NEAREST.offsets[1::2])
+"""Leg μ is +μ, and −μ."""
 
 
 class Route(NamedTuple):

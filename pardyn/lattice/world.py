@@ -173,9 +173,10 @@ class _PersistentExchange(Exchange):
 
 class _Reduction(Exchange):
     def __init__(self, mpi: Any, arguments: Sequence[int]) -> None:
+        super().__init__()
         self._request, self._status = ctypes.c_uint64(), ctypes.create_string_buffer(mpi._sizeof(mpi.Status))
         request = ctypes.addressof(self._request)
-        self.start, self.progress = [(_c_function(mpi, "MPI_Iallreduce"), *arguments, request)], []
+        self.start = [(_c_function(mpi, "MPI_Iallreduce"), *arguments, request)]
         self.wait = [(_c_function(mpi, "MPI_Wait"), request, ctypes.addressof(self._status))]
 
 

@@ -54,13 +54,13 @@ class Scaling(TypedDict):
 
 def allow_threads(ranks: World) -> None:
     """Before any kernel: the threads' library counts its cores just once, and a rank will borrow those of others."""
-    with on_cpus(set[int]().union(*_on_node(ranks, cpus()))):
+    with on_cpus(_node_cpus(ranks)):
         most_threads()
 
 
-def _on_node(ranks: World, value: set[int]) -> list[set[int]]:
-    every = zip(ranks.gather_all(value), ranks.nodes, strict=True)
-    return [found for found, node in every if node == ranks.nodes[ranks.rank]]
+def _node_cpus(ranks: World) -> set[int]:
+    every = zip(ranks.gather_all(cpus()), ranks.nodes, strict=True)
+    return set[int]().union(*(found for found, node in every if node == ranks.nodes[ranks.rank]))
 
 
 def _smaller(grid: Sequence[int]) -> Iterator[tuple[int, ...]]:
@@ -107,8 +107,7 @@ class _Job:
 
     def _can_merge(self, merged: int) -> bool:
         """A batch system may keep a rank from the cores of the others."""
-        ranks, wanted = self._ranks, set[int]().union(*_on_node(self._ranks, cpus()))
-        with on_cpus(wanted):
+        with on_cpus(_node_cpus(ranks := self._ranks)):
             enough = min(len(cpus()), most_threads(), _MOST_THREADS) >= merged * self._threads
         return all(ranks.gather_all(enough and ranks.on_this_node % merged == 0))
 

@@ -11,7 +11,7 @@ from pardyn.lattice.kernel import kernel
 from pardyn.lattice.launch import Word
 from pardyn.lattice.layout import Parity
 from pardyn.lattice.site import Around, Site
-from pardyn.lattice.stencil import NEAREST, Stencil
+from pardyn.lattice.stencil import BEHIND, NEAREST
 from pardyn.simd.algebra import Complex, dot
 from pardyn.simd.control import loop, when
 from pardyn.simd.memory import Memory
@@ -19,8 +19,6 @@ from pardyn.simd.strips import LANES, SCALAR, STRIP, Packed, Strips, lane_number
 from pardyn.simd.trace import repeated
 from pardyn.simd.values import Int, Real
 from pardyn.solvers.multigrid.basis import Basis
-
-AHEAD, _BEHIND = Stencil(NEAREST.offsets[::2]), Stencil(NEAREST.offsets[1::2])
 
 
 class Couplings:
@@ -33,7 +31,7 @@ class Couplings:
         self.basis, coarse, size = basis, basis.coarse, forward.space.count // 5
         self.here, self.hops = Field(coarse.strips(size)), Field(coarse.packed(8 * size))
         """The `hops` are [strip of the rows, leg, column]."""
-        _complete(self.here, self.hops, forward, forward.around(_BEHIND), strips=2 * basis.strips)
+        _complete(self.here, self.hops, forward, forward.around(BEHIND), strips=2 * basis.strips)
 
 
 class Mass(NamedTuple):
